@@ -1,0 +1,1 @@
+"""C99 loops that know nothing of Python, behind one binding."""

@@ -1,0 +1,82 @@
+/* Rows enter the bounded memory, at a cost that does not depend on the stream's length.
+ * _cluster/memory.py describes the layout. */
+#ifndef OB_ABSORB_H
+#define OB_ABSORB_H
+
+#include "loops.h"
+#include "rotate.h"
+
+static inline void copy_slot(ob_memory *m, size_t to, size_t from)
+{
+    m->slots[to] = m->slots[from];
+    memcpy(m->codes + to * m->stride, m->codes + from * m->stride, m->stride);
+}
+
+/* One of two rows stands for both, chosen by weight, so that weighted sums stay unbiased. */
+static inline void merge_slots(ob_memory *m, size_t into, size_t from, uint32_t random)
+{
+    double total = m->slots[into].weight + m->slots[from].weight;
+    if (random * total < m->slots[from].weight * 4294967296.0) copy_slot(m, into, from);
+    m->slots[into].weight = total;
+}
+
+/* The cluster's older slots take turns. */
+static inline size_t next_slot(ob_memory *m, size_t cluster)
+{
+    size_t slot = (size_t)m->cursors[cluster];
+    for (size_t left = m->capacity; left; left--) {
+        slot = slot + 1 < m->capacity && slot >= m->recent ? slot + 1 : m->recent;
+        if ((size_t)m->slots[slot].cluster == cluster) break;
+    }
+    m->cursors[cluster] = (int64_t)slot;
+    return slot;
+}
+
+/* Move a row from the ring of recent rows to the older ones. */
+static inline void age_row(ob_memory *m, size_t from, uint64_t random)
+{
+    size_t cluster = (size_t)m->slots[from].cluster, donor = 0, slot;
+    if (cluster >= m->k) return;
+    if (m->size < m->capacity) {
+        slot = m->size++;
+    } else if ((size_t)(m->counts[cluster] + 1) * m->k > m->capacity - m->recent) {
+        merge_slots(m, next_slot(m, cluster), from, (uint32_t)random);
+        return;
+    } else { /* under its fair share: the largest cluster gives up a slot */
+        for (size_t c = 1; c < m->k; c++) donor = m->counts[c] > m->counts[donor] ? c : donor;
+        slot = next_slot(m, donor);
+        merge_slots(m, next_slot(m, donor), slot, (uint32_t)random);
+        m->counts[donor]--;
+    }
+    copy_slot(m, slot, from);
+    m->counts[cluster]++;
+}
+
+static size_t absorb(ob_memory *m, ob_alarm *alarm, const float *spreads, const uint8_t *codes,
+                     size_t count, size_t size, ob_slot row, uint32_t variants,
+                     const int32_t *labels, const float *nearest)
+{
+    size_t i = 0, head = (size_t)row.number % m->recent;
+    double strain = alarm->strain;
+    for (; i < count && row.number < alarm->due; i++, row.number++) {
+        if (m->size < m->recent)
+            head = m->size++;
+        else
+            age_row(m, head, splitmix(m->seed, (uint64_t)row.number));
+        row.cluster = labels[i];
+        row.weight = m->weight *= m->growth;
+        m->slots[head] = row;
+        memcpy(m->codes + head * m->stride, codes + i * size, size);
+        head = head + 1 < m->recent ? head + 1 : 0;
+        row.variant = (uint32_t)row.variant + 1 < variants ? row.variant + 1 : 0;
+
+        double surprise = (nearest[i] / spreads[labels[i]] - 1) * alarm->sensitivity;
+        strain += (surprise < alarm->largest ? surprise : alarm->largest) - alarm->slack;
+        strain = strain > 0 ? strain : 0;
+        if (strain > alarm->limit && row.number + 1 >= alarm->earliest) alarm->due = (double)row.number + 1;
+    }
+    alarm->strain = strain;
+    return i;
+}
+
+#endif

@@ -1,0 +1,26 @@
+#include "loops.h"
+
+#if defined(__x86_64__) && defined(__GNUC__)
+#include <immintrin.h>
+#include <string.h>
+
+#ifdef __clang__
+#pragma clang attribute push(__attribute__((target("avx2"))), apply_to = function)
+#else
+#pragma GCC push_options
+#pragma GCC target("avx2")
+#endif
+
+#define OB_AVX2
+#include "bodies.h"
+
+#ifdef __clang__
+#pragma clang attribute pop
+#else
+#pragma GCC pop_options
+#endif
+
+const ob_loops *ob_avx2_loops(void) { return __builtin_cpu_supports("avx2") ? &LOOPS : NULL; }
+#else
+const ob_loops *ob_avx2_loops(void) { return NULL; }
+#endif

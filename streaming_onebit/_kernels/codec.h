@@ -1,0 +1,31 @@
+/* Everything that turns a row into a code: one calibration, in the form the loops use. */
+#ifndef OB_CODEC_H
+#define OB_CODEC_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+enum { OB_NONE, OB_HADAMARD, OB_HAAR };     /* rotations */
+enum { OB_FLIPS, OB_DITHER, OB_GAUSSIANS }; /* independent streams drawn from one seed */
+
+typedef struct {
+    size_t features, width, n_bits; /* width is the larger of the other two */
+    const double *centre, *inverse_unit;
+    float clip;
+    int rotation;
+    const float *haar; /* the matrix, then its transpose */
+    uint32_t variants; /* row r takes rotation number r % variants */
+    uint64_t seed;
+    float fixed_dither, relative_dither; /* lambda = fixed + relative * the row's RMS */
+    int has_gain;
+} ob_codec;
+
+/* Floats of scratch space for one row, with room to run past the end in whole vectors. */
+#define OB_PADDED(width) (((width) + 31) / 32 * 32)
+
+static inline size_t ob_code_size(const ob_codec *codec)
+{
+    return (codec->n_bits + 7) / 8 + (size_t)codec->has_gain;
+}
+
+#endif

@@ -1,0 +1,58 @@
+/* A row becomes a code: calibrate, rotate, dither, sign, pack. No heap and no libm. */
+#ifndef OB_ENCODE_H
+#define OB_ENCODE_H
+
+#include "rotate.h"
+
+/* z = (x - centre) * inverse_unit, in double precision so that large offsets cancel. */
+static inline void calibrate(const void *row, int is_double, const double *restrict centre,
+                             const double *restrict inverse_unit, size_t n, float *restrict z)
+{
+    const double *doubles = row;
+    const float *floats = row;
+    if (is_double)
+        for (size_t j = 0; j < n; j++) z[j] = (float)((doubles[j] - centre[j]) * inverse_unit[j]);
+    else
+        for (size_t j = 0; j < n; j++) z[j] = (float)((floats[j] - centre[j]) * inverse_unit[j]);
+}
+
+/* A missing value sits at the centre. */
+static inline float clipped(float z, float clip)
+{
+    z = z == z ? z : 0;
+    z = z < clip ? z : clip;
+    return z > -clip ? z : -clip;
+}
+
+/* 128 + 8 log2(RMS), rounded and held within a byte. Zero stands for a row at the centre. */
+static inline int gain_of(float mean_square)
+{
+    uint32_t bits;
+    memcpy(&bits, &mean_square, sizeof bits);
+    uint32_t fraction = bits & 0x7FFFFF;
+    int gain = 128 + 4 * ((int)(bits >> 23) - 127) + (fraction >= 0x0B95C2) +
+               (fraction >= 0x25FED7) + (fraction >= 0x45672B) + (fraction >= 0x6AC0C7);
+    return gain < 0 ? 0 : gain > 255 ? 255 : gain;
+}
+
+/* `scratch` holds OB_PADDED(width) floats, and twice that for a Haar rotation. */
+static inline void encode_row(const ob_codec *codec, const void *row, int is_double,
+                              uint64_t sequence, float *scratch, uint8_t *code)
+{
+    size_t features = codec->features, padded = OB_PADDED(codec->width);
+    size_t n_bytes = (codec->n_bits + 7) / 8;
+    float clip = codec->clip;
+    calibrate(row, is_double, codec->centre, codec->inverse_unit, features, scratch);
+    for (size_t j = 0; j < features; j++) scratch[j] = clipped(scratch[j], clip);
+    for (size_t j = features; j < padded; j++) scratch[j] = 0;
+    int gain = gain_of(dot(scratch, scratch, padded) / (float)codec->width);
+    rotate(codec, (uint32_t)(sequence % codec->variants), 0, scratch, scratch + padded);
+
+    float step = (codec->fixed_dither + codec->relative_dither * exp2_eighths(gain - 128)) / 128;
+    uint64_t key = splitmix(splitmix(codec->seed, OB_DITHER), sequence);
+    for (size_t i = 0; i < n_bytes; i++) code[i] = dithered_signs8(scratch + 8 * i, splitmix(key, i), step);
+    code[n_bytes - 1] &= (uint8_t)(0xFF >> (8 * n_bytes - codec->n_bits));
+    if (codec->has_gain) code[n_bytes] = (uint8_t)gain;
+}
+
+#endif

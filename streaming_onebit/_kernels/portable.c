@@ -1,0 +1,3 @@
+#include "bodies.h"
+
+const ob_loops *ob_portable_loops(void) { return &LOOPS; }

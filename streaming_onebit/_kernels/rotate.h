@@ -1,0 +1,106 @@
+/* The seeded generator and the rotations that both ends derive from it: docs/packets.md. */
+#ifndef OB_ROTATE_H
+#define OB_ROTATE_H
+
+#include "codec.h"
+#include "lanes.h"
+
+/* Output number `index` of SplitMix64 started at `key`. */
+static inline uint64_t splitmix(uint64_t key, uint64_t index)
+{
+    uint64_t z = key + (index + 1) * 0x9E3779B97F4A7C15u;
+    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9u;
+    z = (z ^ z >> 27) * 0x94D049BB133111EBu;
+    return z ^ z >> 31;
+}
+
+/* 2 ** (n / 8) for |n| <= 512, without libm, whose rounding differs between machines. */
+static inline float exp2_eighths(int n)
+{
+    static const float STEPS[8] = {1.0f,        1.09050773f, 1.18920712f, 1.29683955f,
+                                   1.41421356f, 1.54221083f, 1.68179283f, 1.83400809f};
+    uint32_t bits = (uint32_t)((n + 512) / 8 + 63) << 23;
+    float power;
+    memcpy(&power, &bits, sizeof power);
+    return STEPS[(n + 512) % 8] * power;
+}
+
+static inline void flip(float *x, size_t n, uint64_t key)
+{
+    for (size_t start = 0; start < n; start += 64) {
+        uint64_t flips = splitmix(key, start / 64);
+        size_t j = start, stop = start + 64 < n ? start + 64 : n;
+        for (; j + 4 <= stop; j += 4, flips >>= 4)
+            for (int i = 0; i < 4; i++) x[j + i] *= NIBBLE_FLIPS[flips & 15][i];
+        for (; j < stop; j++) x[j] *= NIBBLE_FLIPS[flips & 15][j % 4];
+    }
+}
+
+static inline void butterflies2(float *restrict a, float *restrict b, size_t n, float scale)
+{
+    for (size_t j = 0; j < n; j++) {
+        float sum = a[j] + b[j], difference = a[j] - b[j];
+        a[j] = sum * scale, b[j] = difference * scale;
+    }
+}
+
+static inline void butterflies4(float *restrict a, float *restrict b, float *restrict c,
+                                float *restrict d, size_t n)
+{
+    for (size_t j = 0; j < n; j++) {
+        float e = a[j] + b[j], f = a[j] - b[j], g = c[j] + d[j], h = c[j] - d[j];
+        a[j] = e + g, b[j] = f + h, c[j] = e - g, d[j] = f - h;
+    }
+}
+
+/* The orthonormal Hadamard transform of 2 ** order entries, after flips from `key` if given. */
+static inline void hadamard(float *x, int order, const uint64_t *key)
+{
+    size_t n = (size_t)1 << order, span = 1;
+    float scale = exp2_eighths(-4 * order);
+    if (n >= 64) {
+        for (size_t j = 0; j < n; j += 64) hadamard64(x + j, key ? splitmix(*key, j / 64) : 0, scale);
+        span = 64;
+    } else {
+        if (key) flip(x, n, *key);
+        for (size_t j = 0; j < n; j++) x[j] *= scale;
+    }
+    for (; 4 * span <= n; span *= 4)
+        for (float *a = x; a < x + n; a += 4 * span)
+            butterflies4(a, a + span, a + 2 * span, a + 3 * span, span);
+    if (span < n) butterflies2(x, x + span, span, 1);
+}
+
+/* Rotate `width` entries in place. Only a Haar rotation needs `spare`, of the same size. */
+static inline void rotate(const ob_codec *codec, uint32_t variant, int inverse, float *x, float *spare)
+{
+    size_t width = codec->width;
+    uint64_t keys = splitmix(splitmix(codec->seed, OB_FLIPS), variant);
+    if (codec->rotation == OB_HAAR) {
+        if (!inverse) flip(x, width, splitmix(keys, 0));
+        const float *matrix = codec->haar + (inverse ? width * width : 0);
+        for (size_t j = 0; j < width; j++) spare[j] = dot(matrix + j * width, x, width);
+        memcpy(x, spare, width * sizeof *x);
+        if (inverse) flip(x, width, splitmix(keys, 0));
+    }
+    if (codec->rotation != OB_HADAMARD) return;
+
+    int order = 0;
+    while ((size_t)2 << order <= width) order++;
+    size_t block = (size_t)1 << order, half = width / 2;
+    /* Two rounds of: the first block, the last block, a fold that joins the two halves. */
+    for (int i = 0; i < 6; i++) {
+        int step = inverse ? 5 - i : i;
+        if (block == width && step % 3) continue;
+        uint64_t key = splitmix(keys, (uint64_t)step);
+        float *start = step % 3 ? x + width - block : x;
+        if (step % 3 == 2) {
+            butterflies2(x, x + width - half, half, exp2_eighths(-4));
+        } else {
+            hadamard(start, order, inverse ? NULL : &key);
+            if (inverse) flip(start, block, key);
+        }
+    }
+}
+
+#endif
