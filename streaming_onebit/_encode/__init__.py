@@ -1,0 +1,1 @@
+"""The sensor: row -> calibrate -> rotate -> dither, sign."""

@@ -1,0 +1,181 @@
+"""Users' dicts, arrays and data frames, checked and turned into blocks of float rows."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from river.utils.dataframe import to_native_series
+
+from .._checks import Array
+from .._kernels import binding
+
+Feature = int | float | str | tuple[int | float | str, ...]
+Features = tuple[Feature, ...]
+
+LARGEST = 1e150  # squares must fit a float
+_BLOCK_ENTRIES = 2**20
+
+
+@dataclass(frozen=True)
+class Table:
+    """Input that has passed every check. `columns` is None for an array, which has no names."""
+
+    columns: Features | None
+    n_rows: int
+    width: int
+    read: Callable[[int, int], Array]
+
+    def blocks(self) -> Iterator[Array]:
+        step = max(_BLOCK_ENTRIES // max(self.width, 1), 1)
+        return (self.read(start, start + step) for start in range(0, self.n_rows, step))
+
+    def name(self, column: int) -> Feature:
+        return column if self.columns is None else self.columns[column]
+
+
+def dict_table(x: object) -> Table:
+    if not isinstance(x, Mapping):
+        raise TypeError(f"a row must be a dict of features, got {type(x).__name__}")
+    row = np.array([[_number(name, value) for name, value in x.items()]], float)
+    return _checked(Table(tuple(map(_feature, x)), 1, len(x), lambda start, stop: row))
+
+
+def batch_table(X: Any) -> Table:
+    if not isinstance(X, np.ndarray):
+        frame = nw.from_native(X, eager_only=True, pass_through=True)
+        if isinstance(frame, nw.DataFrame):
+            return _checked(_frame_table(frame))
+        X = np.asarray(X) if hasattr(X, "__array__") else np.array(X, object)
+    if X.ndim != 2 or not X.shape[1]:
+        raise ValueError(f"X must be a data frame or a 2-D array of rows, got shape {X.shape}")
+    return _checked(Table(None, *X.shape, lambda start, stop: _floats(X[start:stop], None)))
+
+
+def like(X: Any, labels: Array) -> Any:
+    """The labels as a series of the same library and index, if X is a data frame."""
+    frame = None if type(X) is np.ndarray else nw.from_native(X, pass_through=True)
+    if isinstance(frame, nw.DataFrame):
+        return to_native_series(labels, name="cluster", like=frame)
+    return labels
+
+
+def in_order(features: list[Feature]) -> list[Feature]:
+    """An order that does not depend on how the features arrived."""
+    return sorted(features, key=lambda f: (0, f, "") if isinstance(f, int) else (1, 0, repr(f)))
+
+
+def positions(features: Features, among: Features) -> Array | None:
+    """Where each feature stands in `among` (-1 if nowhere), or None if the two are the same."""
+    if features == among:
+        return None
+    index = {feature: j for j, feature in enumerate(among)}
+    return np.array([index.get(feature, -1) for feature in features], np.intp)
+
+
+def rearranged(block: Array, where: Array | None) -> Array:
+    if where is None:
+        return block
+    if not block.shape[1]:
+        return np.full((len(block), len(where)), np.nan)
+    block = block.take(where, axis=1)
+    block[:, where < 0] = np.nan
+    return block
+
+
+def columns_of(table: Table, known: Features, array_width: int | None) -> Features:
+    """The table's names. An array's are 0, 1, ..., and must fit what came before."""
+    if table.columns is not None:
+        return table.columns
+    columns = tuple(range(table.width))
+    if known and known != columns:
+        named = [feature for feature in known if not isinstance(feature, int)]
+        if named:
+            raise ValueError(
+                f"X is an array, but the features so far have names such as {named[0]!r}: "
+                "pass a data frame"
+            )
+        highest = max(feature for feature in known if isinstance(feature, int))
+        array_width = array_width or highest + 1
+    if array_width not in (None, table.width):
+        raise ValueError(
+            f"X has shape ({table.n_rows}, {table.width}), "
+            f"but the rows so far have {array_width} features"
+        )
+    return columns
+
+
+def _frame_table(frame: nw.DataFrame[Any]) -> Table:
+    columns = tuple(map(_feature, frame.columns))
+    plain = all(dtype in (nw.Float32, nw.Float64) for dtype in frame.schema.values())
+    for name, dtype in frame.schema.items():
+        if dtype.is_temporal():
+            raise TypeError(f"feature {name!r} must hold numbers, got {dtype}")
+
+    def read(start: int, stop: int) -> Array:
+        rows = frame[start:stop]
+        if plain or not columns:
+            return _floats(rows.to_numpy(), columns)
+        parts = zip(columns, rows.iter_columns(), strict=True)
+        return np.hstack([_floats(part.to_numpy()[:, None], (name,)) for name, part in parts])
+
+    return Table(columns, len(frame), len(columns), read)
+
+
+def _floats(block: Array, names: Features | None) -> Array:
+    if block.dtype.kind not in "fiub":
+        values = [
+            [_number(j if names is None else names[j], value) for j, value in enumerate(row)]
+            for row in (block.tolist() if block.dtype.kind in "OUS" else block)
+        ]
+        return np.array(values, float)
+    if isinstance(block, np.ma.MaskedArray):
+        block = block.astype(float).filled(np.nan)
+    kind = np.float32 if block.dtype == np.float32 else np.float64
+    return np.require(block, kind, ["C", "A", "E"])
+
+
+def _number(name: object, value: object) -> float:
+    if value is None or type(value).__name__ == "NAType":
+        return math.nan
+    if isinstance(value, numbers.Real | Decimal | np.bool_) and type(value) is not np.timedelta64:
+        try:
+            return float(value)
+        except OverflowError:
+            return math.inf
+    raise NotANumberError(f"feature {name!r} must be a number, got {value!r}")
+
+
+def _feature(name: object) -> Feature:
+    if isinstance(name, str):
+        name.encode()  # a lone surrogate could not be sent
+        return str(name)
+    if isinstance(name, numbers.Integral) and abs(int(name)) < 2**63:
+        return int(name)
+    if isinstance(name, float) and math.isfinite(name):
+        return float(name)
+    if isinstance(name, tuple) and not any(isinstance(part, tuple) for part in name):
+        return tuple(map(_feature, name))  # type: ignore[arg-type]
+    raise TypeError(f"feature name {name!r} must be text, a number or a flat tuple of those")
+
+
+def _checked(table: Table) -> Table:
+    for block in table.blocks():
+        row = binding.first_beyond(block, LARGEST)
+        if row < len(block):
+            column = int(np.argmax(np.abs(block[row], dtype=float) > LARGEST))
+            raise ValueError(
+                f"feature {table.name(column)!r} must be finite and at most {LARGEST:g} in size, "
+                f"got {block[row, column]}"
+            )
+    return table
+
+
+class NotANumberError(TypeError, ValueError):
+    """Text in a row. Python's `float` raises either type for it, so callers catch either."""
