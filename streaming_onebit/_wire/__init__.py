@@ -1,0 +1,1 @@
+"""Runs of codes to packets and back, over a link that may lose, repeat or reorder them."""

@@ -1,0 +1,149 @@
+"""Pairs each section with its calibration, and keeps count of what the link did to the rows."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from .._checks import Array
+from .ledger import Ledger
+from .packet import PacketError, Record, Section
+
+MAX_SOURCES = 16_384
+_RECORDS_KEPT = 16  # for each source, for the sake of late packets
+_TAGS_REPORTED = 64
+
+
+class Link(NamedTuple):
+    """What the link has done to the rows sent so far. The counts are of rows.
+
+    `lost` rows were numbered by a sensor and have not been learned; one that turns up after all
+    becomes `late`. `undecoded` rows came before their calibration and were labelled -1.
+    `waiting_for` holds the tags of those calibrations.
+    """
+
+    learned: int
+    duplicate: int
+    late: int
+    lost: int
+    undecoded: int
+    waiting_for: tuple[int, ...]
+
+
+class Delivery(NamedTuple):
+    """Rows of a packet. Without a record they cannot be decoded, and their sequence is unknown."""
+
+    record: Record | None
+    sequence: int
+    codes: Array
+    is_new: bool = False
+
+
+@dataclass
+class Origin:
+    """One boot of one sensor."""
+
+    source: str
+    boot: int
+    ledger: Ledger = field(default_factory=Ledger)
+    records: list[Record] = field(default_factory=list)
+
+
+@dataclass
+class Receiver:
+    origins: list[Origin] = field(default_factory=list)
+    counts: dict[str, int] = field(default_factory=dict)
+    waiting_for: list[int] = field(default_factory=list)
+
+    @cached_property
+    def _origins(self) -> dict[tuple[str, int], Origin]:
+        return {(origin.source, origin.boot): origin for origin in self.origins}
+
+    @cached_property
+    def _records(self) -> dict[int, list[Record]]:
+        records: dict[int, list[Record]] = {}
+        for origin in self.origins:
+            for record in origin.records:
+                records.setdefault(record.tag, []).append(record)
+        return records
+
+    @property
+    def link(self) -> Link:
+        count = Counter(self.counts)
+        learned = count["new"] + count["late"]
+        lost = count["skipped"] - count["late"]
+        waiting = tuple(self.waiting_for)
+        return Link(learned, count["duplicate"], count["late"], lost, count["undecoded"], waiting)
+
+    def resolve(self, sections: list[Section]) -> list[Delivery]:
+        """Find each section's record, and raise if any is bad. Changes nothing."""
+        deliveries = []
+        for section in sections:
+            known = self._records.get(section.tag, [])
+            if section.record:
+                known = [record for record in known if record.packed == section.record]
+                known = known or [Record.unpack(section.record)]
+            if len(known) != 1:  # two records can share a tag, and a guess could be wrong
+                deliveries.append(Delivery(None, -1, section.codes))
+                continue
+            [record] = known
+            if record.calibration.code_size != section.codes.shape[1]:
+                raise PacketError("the packet is corrupt: its codes do not fit their calibration")
+            deliveries.append(Delivery(record, record.first_row + section.offset, section.codes))
+        return deliveries
+
+    def accept(self, sections: list[Section], deliveries: list[Delivery]) -> Iterator[Delivery]:
+        """Enter resolved rows in the books, and mark those that have not come before."""
+        self._make_room([record for record, *_ in deliveries if record])
+        for section, (record, sequence, codes, _) in zip(sections, deliveries, strict=True):
+            if record is None:
+                self._count("undecoded", len(codes))
+                if section.tag not in self.waiting_for:
+                    self.waiting_for = [*self.waiting_for, section.tag][-_TAGS_REPORTED:]
+                yield Delivery(None, sequence, codes)
+                continue
+            origin = self._origins[record.source, record.boot]
+            if section.record:
+                self._keep(origin, record)
+            self._count("skipped", max(sequence - origin.ledger.next_row, 0))
+            for start, stop, status in origin.ledger.enter(sequence, sequence + len(codes)):
+                self._count(status, stop - start)
+                rows = codes[start - sequence : stop - sequence]
+                yield Delivery(record, start, rows, status != "duplicate")
+
+    def _count(self, what: str, rows: int) -> None:
+        if rows:
+            self.counts[what] = self.counts.get(what, 0) + rows
+
+    def _keep(self, origin: Origin, record: Record) -> None:
+        if record not in origin.records:
+            self.waiting_for.clear()  # it may replace any of them; the others will ask again
+            self._records.setdefault(record.tag, []).append(record)
+            origin.records.append(record)
+        if len(origin.records) > _RECORDS_KEPT:
+            oldest = min(origin.records, key=lambda kept: kept.first_row)
+            origin.records.remove(oldest)
+            self._records[oldest.tag].remove(oldest)
+            if not self._records[oldest.tag]:
+                del self._records[oldest.tag]
+
+    def _make_room(self, records: list[Record]) -> None:
+        """Open books for new origins. At the limit, earlier boots of a source give way."""
+        wanted = dict.fromkeys((record.source, record.boot) for record in records)
+        new = [Origin(*key) for key in wanted if key not in self._origins]
+        excess = len(self.origins) + len(new) - MAX_SOURCES
+        if excess > 0:
+            latest = {origin.source: origin for origin in self.origins + new}
+            past = [o for o in self.origins if latest[o.source] is not o]
+            leaving = [id(o) for o in past if (o.source, o.boot) not in wanted][:excess]
+            if len(leaving) < excess:
+                raise PacketError(f"the packet is beyond the limit of {MAX_SOURCES} sources")
+            self.origins = [origin for origin in self.origins if id(origin) not in leaving]
+            vars(self).pop("_origins", None)
+            vars(self).pop("_records", None)
+        for origin in new:
+            self._origins[origin.source, origin.boot] = origin
+            self.origins.append(origin)
