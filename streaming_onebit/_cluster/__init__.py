@@ -1,0 +1,1 @@
+"""The receiver: memory of codes -> hollowed Gram -> spectral start -> power steps -> ids."""

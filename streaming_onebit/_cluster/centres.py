@@ -1,0 +1,70 @@
+"""The centres of the last refit, which label rows until the next one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._checks import Array
+from .._encode.calibration import Calibration
+from .._encode.features import LARGEST
+from .._kernels import binding
+from .space import Space
+
+_CACHED_BYTES = 2**24
+
+
+@dataclass
+class Centres:
+    space: Space
+    ids: Array
+    points: Array
+    spreads: Array  # the mean squared distance of each cluster's rows
+
+    @classmethod
+    def none(cls) -> Centres:
+        """Before the first value: one cluster, 0, that says nothing of any feature."""
+        space = Space((), np.zeros(0), np.zeros(0))
+        return cls(space, np.zeros(1, np.int64), np.zeros((1, 0), "f4"), np.ones(1, "f4"))
+
+    @cached_property
+    def reader(self) -> binding.DictReader:
+        return binding.DictReader(self.space.features, LARGEST)
+
+    @cached_property
+    def _norms(self) -> Array:
+        return np.asarray(np.vecdot(self.points, self.points))
+
+    @cached_property
+    def _targets(self) -> dict[bytes, binding.Targets]:
+        return {}
+
+    def label_rows(self, rows: Array, distances: Array | None = None) -> Array:
+        """Each row's cluster. `distances`, if given, is filled with all the squared distances."""
+        space = self.space
+        return binding.label_rows(
+            rows, space.origin, space.inverse_unit, self.points, self._norms, distances
+        )
+
+    def targets(self, calibration: Calibration) -> binding.Targets:
+        """The centres as the calibration's sensor would rotate them, to meet its bits directly."""
+        targets = self._targets.get(calibration.packed)
+        if targets is None:
+            size = calibration.scheme.variants * len(self.ids) * calibration.n_bits
+            if len(self._targets) * max(size, 2**14) > _CACHED_BYTES:
+                self._targets.clear()
+            view = self.space.view(calibration)
+            points = self.points
+            if not isinstance(view.where, slice):
+                points = np.pad(points, ((0, 0), (0, 1)))
+            gaps = points[:, view.where] - view.shift
+            targets = self._targets[calibration.packed] = binding.Targets(
+                calibration.codec,
+                np.ascontiguousarray(gaps * view.stretch),
+                np.vecdot(gaps, gaps),
+                calibration.amplitudes,
+                view.energies.astype(np.float32),
+            )
+        return targets

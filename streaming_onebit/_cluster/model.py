@@ -1,0 +1,103 @@
+"""Codes in, labels out: label each row, absorb it, and refit when the schedule says so."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Array
+from .._encode.calibration import Calibration
+from .._kernels import binding
+from .centres import Centres
+from .memory import LIFETIME, Memory
+from .refine import Partition, cluster_shares, refined, trust
+from .schedule import Schedule
+from .search import best_partition
+from .settings import Settings
+from .space import Space
+from .symmetric import opposite_centres, symmetric_labels
+from .tracking import Tracker
+
+_SETTLED = 0.005  # the share of weight that may change cluster
+_ROWS_AHEAD = 4096  # labelled at a time; those after a refit are labelled again
+
+
+@dataclass
+class Model:
+    settings: Settings
+    memory: Memory
+    centres: Centres
+    schedule: Schedule
+    tracker: Tracker
+
+    @classmethod
+    def empty(cls, settings: Settings, seed: int) -> Model:
+        memory = Memory.empty(settings.capacity, settings.halflife, seed)
+        schedule = Schedule(LIFETIME * settings.halflife)
+        return cls(settings, memory, Centres.none(), schedule, Tracker(not settings.is_auto))
+
+    @property
+    def has_clusters(self) -> bool:
+        return bool(self.centres.space.features)
+
+    def learn(self, calibration: Calibration, sequence: int, codes: Array) -> Array:
+        """Each row's id, given before that row is learned."""
+        if not self.memory.knows(calibration) and not self.centres.space.covers(calibration):
+            self.schedule.hurry(self.memory.n_rows)
+        done = []
+        while True:
+            centres, ahead = self.centres, codes[:_ROWS_AHEAD]
+            labels, nearest = centres.targets(calibration).label(ahead, sequence)
+            index = self.memory.index_of(calibration)
+            taken, due = binding.absorb(
+                self.memory, self.schedule.alarm, centres.spreads, calibration.codec, index,
+                sequence, ahead, labels, nearest,
+            )  # fmt: skip
+            if due:
+                self.refit()
+            if taken == len(codes) and not done:
+                return centres.ids.take(labels)
+            done.append(centres.ids.take(labels[:taken]))
+            if taken == len(codes):
+                return np.concatenate(done)
+            codes, sequence = codes[taken:], sequence + taken
+
+    def refit(self) -> None:
+        memory, old = self.memory, self.centres
+        memory.rewrite(memory.weights, memory.held["cluster"].copy(), len(old.ids))
+        space = Space.of(memory)
+        if not space.features:
+            self.schedule.plan(memory.n_rows, settled=False, deviation=1)
+            return
+        gram = space.decode(memory)
+        weights, before = memory.weights, memory.held["cluster"].astype(np.intp)
+        trusted = trust(gram, weights)
+        if self.settings.symmetric:
+            found = refined(gram, weights * trusted, symmetric_labels(memory, gram), steps=0)
+            after, ids = found.labels, np.arange(2)
+        else:
+            found, weights = best_partition(gram, trusted, memory, self.settings)
+            after = np.unique(found.labels, return_inverse=True)[1]
+            known = (old.ids, before) if self.has_clusters else (old.ids[:0], before - 1)
+            is_new = np.arange(len(gram)) < memory.n_recent
+            ids = self.tracker.follow(memory.n_rows, *known, after, weights, is_new)
+
+        shares, _ = cluster_shares(weights * trusted, after, len(ids))
+        points = shares @ gram.rows
+        if self.settings.symmetric:
+            points = opposite_centres(gram, weights * trusted, after)
+        spreads = _spreads(found, shares, weights @ trusted)
+        self.centres = Centres(space, ids, points, spreads.astype(np.float32))
+        ratios = np.minimum(found.distances / spreads[after], 8)
+        deviation = np.sqrt(weights @ (ratios - 1) ** 2 / weights.sum())
+        settled = weights @ (old.ids[before] != ids[after]) <= _SETTLED * weights.sum()
+        self.schedule.plan(memory.n_rows, bool(settled), deviation)
+        memory.rewrite(weights, after, len(ids))
+
+
+def _spreads(partition: Partition, shares: Array, mass: float) -> Array:
+    """One row's worth of the usual spread keeps a tiny cluster's from being zero."""
+    counts = 1 / np.maximum(np.vecdot(shares, shares), 1e-30) * shares.any(axis=1)
+    spreads = (shares @ partition.distances * counts + partition.cost / mass) / (counts + 1)
+    return np.asarray(spreads.clip(1e-12, 1e37))

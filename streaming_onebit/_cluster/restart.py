@@ -1,0 +1,115 @@
+"""The spectral restart: cut the rows into too many cells, then join cells."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._checks import Array
+from .._kernels import binding
+from .gram import DecodedGram
+from .refine import Partition, cluster_shares
+from .spectral import embedding
+
+_SEED_TRIES, _LLOYD_STEPS = 3, 3
+# A valley this much lower than both its sides, by so many standard errors, parts two cells.
+# Cells from different clusters stay apart on less, so that ids do not flicker.
+_DEEP, _SHALLOW, _STANDARD_ERRORS = 0.6, 0.9, 3.0
+
+
+def restarted(
+    gram: DecodedGram,
+    weights: Array,
+    warm: Partition,
+    fewest: int,
+    most: int,
+    rng: np.random.Generator,
+) -> Array:
+    """Labels for at most `most` clusters, and for more than `fewest` only if they are distinct."""
+    _, origins = np.unique(warm.labels, return_inverse=True)
+    given = int(origins.max()) + 1
+    n_cells = max(given, fewest) + max(4, given, fewest)
+    # Cells fitted to noise look distinct on their own rows, so half the rows only judge.
+    judges = rng.random(len(gram)) < 0.5 if fewest < most else np.zeros(len(gram), bool)
+    fitting = weights * ~judges
+    if not fitting.any():
+        return warm.labels
+    guesses = [origins == np.arange(given)[:, None], warm.distances[None]]
+    start = np.concatenate([*guesses, rng.random((max(fewest - given, 0) + 2, len(gram)))])
+    points = embedding(gram, fitting, start, dimensions=n_cells)
+    draws = rng.random((n_cells - given, _SEED_TRIES))
+    shares = (fitting / fitting.sum()).astype(np.float32)
+    labels = binding.grow_cells(points, shares, origins, given, draws, _LLOYD_STEPS)
+
+    cells = _Cells(points, fitting, labels)
+    while len(cells.alive) > most:
+        cells.join(*cells.cheapest_pair())
+    apart = np.zeros(cells.costs.shape, bool)
+    while len(cells.alive) > fewest and (pair := cells.cheapest_pair(apart)):
+        if _distinct(cells, *pair, weights * judges, origins):
+            apart[pair] = apart[pair[::-1]] = True
+        else:
+            cells.join(*pair)
+            apart[pair[0]] = apart[:, pair[0]] = False
+    return np.asarray(np.unique(cells.labels, return_inverse=True)[1])
+
+
+class _Cells:
+    """Cells of the embedding, and what joining any two would add to the cost (Ward's rule)."""
+
+    def __init__(self, points: Array, weights: Array, labels: Array) -> None:
+        shares, self.masses = cluster_shares(weights, labels)
+        self.points, self.labels = points, labels
+        self.centres = (shares @ points.T).astype(float)
+        self.alive = set(np.flatnonzero(self.masses).tolist())
+        self.labels[self.masses[labels] == 0] = min(self.alive)
+        self.costs = self._costs(np.arange(len(self.masses)))
+
+    def cheapest_pair(self, excluded: Array | bool = False) -> tuple[int, ...]:
+        costs = np.where(excluded, np.inf, self.costs)
+        pair = divmod(int(costs.argmin()), len(costs))
+        return pair if costs[pair] < np.inf else ()
+
+    def join(self, a: int, b: int) -> None:
+        self.masses[a] += self.masses[b]
+        self.centres[a] += (self.centres[b] - self.centres[a]) * (self.masses[b] / self.masses[a])
+        self.masses[b] = 0
+        self.alive.remove(b)
+        self.labels[self.labels == b] = a
+        self.costs[b] = self.costs[:, b] = np.inf
+        self.costs[a] = self.costs[:, a] = self._costs(np.array([a]))[0]
+
+    def _costs(self, cells: Array) -> Array:
+        norms = np.vecdot(self.centres, self.centres)
+        gaps = norms[cells, None] + norms - 2 * self.centres[cells] @ self.centres.T
+        products = self.masses[cells, None] * self.masses
+        costs = gaps * products / (self.masses[cells, None] + self.masses + 1e-300)
+        costs[products == 0] = costs[np.arange(len(cells)), cells] = np.inf
+        return np.asarray(costs)
+
+
+def _distinct(cells: _Cells, a: int, b: int, weights: Array, origins: Array) -> bool:
+    in_a, in_b = cells.labels == a, cells.labels == b
+    axis = cells.centres[b] - cells.centres[a]
+    both = in_a | in_b
+    places = (axis @ cells.points[:, both] - axis @ cells.centres[a]) / max(axis @ axis, 1e-30)
+    were_apart = np.bincount(origins[in_a]).argmax() != np.bincount(origins[in_b]).argmax()
+    if were_apart:
+        return has_valley(places, weights[both], _SHALLOW, 0)
+    return has_valley(places, weights[both])
+
+
+def has_valley(
+    places: Array, weights: Array, depth: float = _DEEP, errors: float = _STANDARD_ERRORS
+) -> bool:
+    """Whether rows thin out half way between two centres, which sit at places 0 and 1.
+
+    Under any density with one mode, the middle window holds at least as much as the lesser of
+    the two windows around the centres.
+    """
+    bins = np.floor(3 * places.clip(-1, 2) + 3.5).astype(np.intp)
+    mass, variance = np.bincount(bins, weights, 10), np.bincount(bins, weights**2, 10)
+    side = 3 if mass[3] < mass[6] else 6
+    middle = np.abs(places - 0.5) < 1 / 6
+    valley = weights @ middle
+    error = np.sqrt(variance[side] + weights**2 @ middle)
+    return bool(valley < depth * mass[side] and mass[side] - valley >= errors * error)

@@ -1,0 +1,62 @@
+"""Finds the partition of a refit: the warm one, unless a spectral restart is clearly better."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._checks import Array
+from .drift import without_stale_rows
+from .gram import DecodedGram
+from .memory import Memory
+from .refine import Partition, refined
+from .restart import restarted
+from .settings import Settings
+
+_POWER_STEPS = 4
+_CLEARLY_BETTER = 0.99
+_QUIET_HALFLIVES = 2
+
+
+def best_partition(
+    gram: DecodedGram, trust: Array, memory: Memory, settings: Settings
+) -> tuple[Partition, Array]:
+    """The partition, and the rows' weights after dropping those that drift has left behind."""
+    weights = memory.weights
+    warm = refined(gram, weights * trust, memory.held["cluster"].astype(np.intp), _POWER_STEPS)
+    recent = memory.held["number"][: memory.n_recent].argsort()
+    fresh = without_stale_rows(gram, weights, trust, warm.labels, recent)
+    if (fresh != weights).any():
+        warm = refined(gram, fresh * trust, warm.labels, _POWER_STEPS)
+    labels = _restarted_labels(gram, fresh * trust, warm, memory, settings)
+    if _same_partition(labels, warm.labels):
+        return warm, fresh
+    found = refined(gram, fresh * trust, labels, _POWER_STEPS)
+    gained = len(np.unique(found.labels)) - len(np.unique(warm.labels))
+    if gained > 0 or (gained and settings.is_auto) or found.cost < _CLEARLY_BETTER * warm.cost:
+        return found, fresh
+    return warm, fresh
+
+
+def _restarted_labels(
+    gram: DecodedGram, weights: Array, warm: Partition, memory: Memory, settings: Settings
+) -> Array:
+    """A cluster that has long been quiet rests: it keeps its place until another needs it."""
+    latest = np.zeros(warm.labels.max() + 1, np.int64)
+    np.maximum.at(latest, warm.labels, memory.held["number"])
+    quiet = (latest < memory.n_rows - _QUIET_HALFLIVES * settings.halflife)[warm.labels]
+    resting = np.unique(warm.labels[quiet])
+    resting = resting[np.argsort(-latest[resting])]
+    fewest = max(settings.fewest - len(resting), 1)
+    rng = np.random.default_rng([memory.seed, memory.n_rows])
+    labels = restarted(gram, weights * ~quiet, warm, fewest, settings.most, rng)
+    labels[~quiet] = np.unique(labels[~quiet], return_inverse=True)[1]
+    n_active = labels[~quiet].max() + 1
+    labels[quiet] = 0
+    for i, cluster in enumerate(resting[: settings.most - n_active]):
+        labels[warm.labels == cluster] = n_active + i
+    return labels
+
+
+def _same_partition(a: Array, b: Array) -> bool:
+    pairs = np.count_nonzero(np.bincount(a * (b.max() + 1) + b))
+    return bool(pairs == np.count_nonzero(np.bincount(a)) == np.count_nonzero(np.bincount(b)))
