@@ -1,0 +1,114 @@
+"""The sensor's half: rows in, packets out."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ._checkpoint import consistency, container
+from ._checkpoint.saving import Saveable
+from ._checks import seed_or_random, whole_number
+from ._encode.calibrator import Calibrator
+from ._encode.encoder import Encoder
+from ._encode.features import batch_table
+from ._encode.scheme import Dither, Rotation, Scheme
+from ._wire.packet import MAX_SOURCE_BYTES, check_room
+from ._wire.sender import Sender
+
+
+@dataclass
+class _State:
+    encoder: Encoder
+    sender: Sender
+
+
+class OneBitQuantizer(Saveable):
+    """Turns rows into packets of dithered sign bits, for `OneBitClusterer.learn_packet`.
+
+    Each row is centred on the stream's recent mean, rotated, dithered and reduced to its signs,
+    plus one byte for its distance from that mean. Packets carry all that a receiver needs.
+
+    Parameters
+    ----------
+    standardize
+        Whether to divide each feature by its running standard deviation. Use it when the
+        features have different units.
+    seed
+        Fixes the rotation and the dither. The receiver need not know it.
+    dither
+        "auto", or the paper's lambda, in the input's units (in standard deviations with
+        `standardize`). 0 gives plain signs.
+    rotation
+        "hadamard", "haar" or None.
+    n_bits
+        Sign bits a row. By default one per feature, and at least 64.
+    symmetric
+        The paper's model: no centring, no gain byte, exactly one bit per entry.
+    source
+        The sensor's name.
+    boot
+        Tells this run from the sensor's other runs, whose rows have the same numbers. By default
+        it is random. A receiver takes two runs with one source and boot for duplicates.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> X = np.random.default_rng(0).normal(size=(10_000, 256)).astype(np.float32)
+    >>> X.nbytes // len(OneBitQuantizer(seed=0).encode_many(X))
+    30
+    """
+
+    def __init__(
+        self,
+        standardize: bool = False,
+        seed: int | None = None,
+        *,
+        dither: Dither = "auto",
+        rotation: Rotation = "hadamard",
+        n_bits: int | None = None,
+        symmetric: bool = False,
+        source: str = "",
+        boot: int | None = None,
+    ) -> None:
+        scheme = Scheme(seed_or_random(seed), standardize, dither, rotation, n_bits, symmetric)
+        if not isinstance(source, str) or len(source.encode()) > MAX_SOURCE_BYTES:
+            raise ValueError(
+                f"source must be text of at most {MAX_SOURCE_BYTES} bytes, got {source!r}"
+            )
+        self._encoder = Encoder(Calibrator(scheme))
+        self._sender = Sender(str(source), _boot_or_random(boot))
+
+    def encode_one(self, x: Mapping[Any, Any]) -> bytes:
+        """A packet for one row, given as a dict of features."""
+        return self._sender.packet(self._encoder.encode_dict(x))
+
+    def encode_many(self, X: Any, *, n_threads: int = 1) -> bytes:
+        """A packet for the rows of an array or a data frame. Threads do not change its bytes."""
+        table = batch_table(X)
+        check_room(table.n_rows, self._encoder.calibrator.scheme.bits(table.width))
+        return self._sender.packet(self._encoder.encode_table(table, n_threads))
+
+    def reboot(self, boot: int | None = None) -> None:
+        """Keep the calibration, but number rows anew under another `boot`.
+
+        Call this after `load` if rows were sent after that checkpoint and will not be replayed.
+        """
+        self._sender = Sender(self._sender.source, _boot_or_random(boot))
+        self._encoder.sequence = 0
+
+    def __getstate__(self) -> bytes:
+        return container.dumps(b"Q", _State(self._encoder, self._sender))
+
+    def __setstate__(self, checkpoint: bytes) -> None:
+        state = container.loads(b"Q", _State, checkpoint)
+        consistency.check_encoder(state.encoder)
+        consistency.check_sender(state.sender, state.encoder)
+        self._encoder, self._sender = state.encoder, state.sender
+
+
+def _boot_or_random(boot: int | None) -> int:
+    if boot is None:
+        return secrets.randbits(32)
+    return whole_number("boot", boot, 0, 2**32 - 1, also="None or ")
