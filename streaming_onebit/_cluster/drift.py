@@ -12,9 +12,8 @@ import numpy as np
 from .._checks import Array
 from .gram import DecodedGram
 from .refine import cluster_shares
-from .restart import has_valley
 
-_FEWEST_VISITS = 8
+_FEWEST_VISITS, _PERIODS = 8, 4
 _NOISE_MULTIPLE = 4.0
 
 
@@ -27,7 +26,7 @@ def without_stale_rows(
     """
     k = int(labels.max()) + 1
     trail = labels[recent]
-    visits = np.bincount(trail[1:][trail[1:] != trail[:-1]], minlength=k)
+    visits = _visits(trail, k)
     if len(recent) == len(gram) or visits.max() < _FEWEST_VISITS:
         return weights
     is_recent = np.arange(len(gram)) < len(recent)
@@ -41,19 +40,16 @@ def without_stale_rows(
     moved &= np.vecdot(gaps, gaps) > _NOISE_MULTIPLE * noise
     weights = weights.copy()
     for cluster in np.flatnonzero(moved):
-        if not _stands_apart(gram.rows[recent], trail, means[1::2], cluster):
-            continue
         members = labels == cluster
         mass = weights[members].sum()
         weights[members] = np.where(is_recent[members], mass / (trail == cluster).sum(), 1e-30)
     return weights
 
 
-def _stands_apart(rows: Array, trail: Array, means: Array, cluster: int) -> bool:
-    """Rows that flicker across a boundary through one blob are not separate visits."""
-    arrivals = trail[:-1][(trail[1:] == cluster) & (trail[:-1] != cluster)]
-    other = np.bincount(arrivals).argmax()
-    axis = means[other] - means[cluster]
-    both = (trail == cluster) | (trail == other)
-    places = (rows[both] - means[cluster]) @ axis / max(axis @ axis, 1e-30)
-    return has_valley(places, np.ones(len(places)))
+def _visits(trail: Array, k: int) -> Array:
+    """A burst of flicker across a boundary is one event, so visits count only if they go on."""
+    arrivals = np.flatnonzero(trail[1:] != trail[:-1]) + 1
+    periods = _PERIODS * arrivals // len(trail)
+    counts = np.bincount(_PERIODS * trail[arrivals] + periods, minlength=_PERIODS * k)
+    counts = counts.reshape(k, _PERIODS)
+    return np.asarray(counts.sum(axis=1) * counts.all(axis=1))

@@ -11,7 +11,7 @@ from .._encode.calibration import Calibration
 from .._kernels import binding
 from .centres import Centres
 from .memory import LIFETIME, Memory
-from .refine import Partition, cluster_shares, refined, trust
+from .refine import cluster_shares, refined, trust
 from .schedule import Schedule
 from .search import best_partition
 from .settings import Settings
@@ -34,7 +34,10 @@ class Model:
     @classmethod
     def empty(cls, settings: Settings, seed: int) -> Model:
         memory = Memory.empty(settings.capacity, settings.halflife, seed)
-        schedule = Schedule(LIFETIME * settings.halflife)
+        # Evidence for one more cluster builds up without moving any row or raising any alarm.
+        schedule = Schedule(LIFETIME * settings.halflife, growth=8)
+        if settings.is_auto:
+            schedule = Schedule(settings.halflife, growth=1)
         return cls(settings, memory, Centres.none(), schedule, Tracker(not settings.is_auto))
 
     @property
@@ -87,7 +90,7 @@ class Model:
         points = shares @ gram.rows
         if self.settings.symmetric:
             points = opposite_centres(gram, weights * trusted, after)
-        spreads = _spreads(found, shares, weights @ trusted)
+        spreads = _spreads(found.distances, shares, weights * trusted)
         self.centres = Centres(space, ids, points, spreads.astype(np.float32))
         ratios = np.minimum(found.distances / spreads[after], 8)
         deviation = np.sqrt(weights @ (ratios - 1) ** 2 / weights.sum())
@@ -96,8 +99,8 @@ class Model:
         memory.rewrite(weights, after, len(ids))
 
 
-def _spreads(partition: Partition, shares: Array, mass: float) -> Array:
+def _spreads(distances: Array, shares: Array, weights: Array) -> Array:
     """One row's worth of the usual spread keeps a tiny cluster's from being zero."""
     counts = 1 / np.maximum(np.vecdot(shares, shares), 1e-30) * shares.any(axis=1)
-    spreads = (shares @ partition.distances * counts + partition.cost / mass) / (counts + 1)
+    spreads = (shares @ distances * counts + np.average(distances, weights=weights)) / (counts + 1)
     return np.asarray(spreads.clip(1e-12, 1e37))

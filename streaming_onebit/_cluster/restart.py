@@ -9,11 +9,12 @@ from .._kernels import binding
 from .gram import DecodedGram
 from .refine import Partition, cluster_shares
 from .spectral import embedding
+from .valley import valley
 
 _SEED_TRIES, _LLOYD_STEPS = 3, 3
-# A valley this much lower than both its sides, by so many standard errors, parts two cells.
-# Cells from different clusters stay apart on less, so that ids do not flicker.
-_DEEP, _SHALLOW, _STANDARD_ERRORS = 0.6, 0.9, 3.0
+_SPARE_CELLS = 4
+_DEPTH_TO_PART, _ERRORS_TO_PART = 0.4, 3.0
+_DEPTH_TO_STAY, _ERRORS_TO_STAY = 0.1, 0.0
 
 
 def restarted(
@@ -27,14 +28,15 @@ def restarted(
     """Labels for at most `most` clusters, and for more than `fewest` only if they are distinct."""
     _, origins = np.unique(warm.labels, return_inverse=True)
     given = int(origins.max()) + 1
-    n_cells = max(given, fewest) + max(4, given, fewest)
+    expected = max(given, fewest, min(most // 2, given + 2 * _SPARE_CELLS))
+    n_cells = expected + max(expected, _SPARE_CELLS)
     # Cells fitted to noise look distinct on their own rows, so half the rows only judge.
     judges = rng.random(len(gram)) < 0.5 if fewest < most else np.zeros(len(gram), bool)
     fitting = weights * ~judges
     if not fitting.any():
         return warm.labels
     guesses = [origins == np.arange(given)[:, None], warm.distances[None]]
-    start = np.concatenate([*guesses, rng.random((max(fewest - given, 0) + 2, len(gram)))])
+    start = np.concatenate([*guesses, rng.random((expected - given + 2, len(gram)))])
     points = embedding(gram, fitting, start, dimensions=n_cells)
     draws = rng.random((n_cells - given, _SEED_TRIES))
     shares = (fitting / fitting.sum()).astype(np.float32)
@@ -89,27 +91,10 @@ class _Cells:
 
 def _distinct(cells: _Cells, a: int, b: int, weights: Array, origins: Array) -> bool:
     in_a, in_b = cells.labels == a, cells.labels == b
-    axis = cells.centres[b] - cells.centres[a]
-    both = in_a | in_b
-    places = (axis @ cells.points[:, both] - axis @ cells.centres[a]) / max(axis @ axis, 1e-30)
-    were_apart = np.bincount(origins[in_a]).argmax() != np.bincount(origins[in_b]).argmax()
-    if were_apart:
-        return has_valley(places, weights[both], _SHALLOW, 0)
-    return has_valley(places, weights[both])
-
-
-def has_valley(
-    places: Array, weights: Array, depth: float = _DEEP, errors: float = _STANDARD_ERRORS
-) -> bool:
-    """Whether rows thin out half way between two centres, which sit at places 0 and 1.
-
-    Under any density with one mode, the middle window holds at least as much as the lesser of
-    the two windows around the centres.
-    """
-    bins = np.floor(3 * places.clip(-1, 2) + 3.5).astype(np.intp)
-    mass, variance = np.bincount(bins, weights, 10), np.bincount(bins, weights**2, 10)
-    side = 3 if mass[3] < mass[6] else 6
-    middle = np.abs(places - 0.5) < 1 / 6
-    valley = weights @ middle
-    error = np.sqrt(variance[side] + weights**2 @ middle)
-    return bool(valley < depth * mass[side] and mass[side] - valley >= errors * error)
+    both = (in_a | in_b) & (weights > 0)
+    places = (cells.centres[b] - cells.centres[a]) @ cells.points[:, both]
+    depth, errors = valley(places, weights[both], in_b[both])
+    # Cells from different clusters stay apart on less evidence, so that ids do not flicker.
+    if np.bincount(origins[in_a]).argmax() != np.bincount(origins[in_b]).argmax():
+        return depth > _DEPTH_TO_STAY and errors > _ERRORS_TO_STAY
+    return depth > _DEPTH_TO_PART and errors > _ERRORS_TO_PART

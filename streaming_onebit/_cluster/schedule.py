@@ -19,6 +19,7 @@ _FIRST_ROWS, _UNSETTLED_WAIT = 64, 512
 @dataclass
 class Schedule:
     longest_wait: float
+    growth: int  # a wait is at most this many times the rows so far
     last: int = 0
     wait: float = 1.0
     pause: int = _SHORTEST_PAUSE
@@ -36,7 +37,7 @@ class Schedule:
             self.wait = 8 * max(elapsed, self.wait)
         else:
             self.wait = min(row // 4, _UNSETTLED_WAIT)
-        self.wait = min(self.wait, self.longest_wait)
+        self.wait = min(self.wait, self.longest_wait, row * self.growth)
         # Alarms that follow each other closely are not being answered, so they back off.
         hasty = elapsed < 4 * self.pause
         self.pause = min(2 * self.pause, _LONGEST_PAUSE) if hasty else _SHORTEST_PAUSE

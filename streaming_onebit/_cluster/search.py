@@ -13,7 +13,8 @@ from .restart import restarted
 from .settings import Settings
 
 _POWER_STEPS = 4
-_CLEARLY_BETTER = 0.99
+_CLEARLY_BETTER = 0.998
+_DEGREES_OF_FREEDOM, _LOWEST_KNEE = 100, 1
 _QUIET_HALFLIVES = 2
 
 
@@ -27,14 +28,22 @@ def best_partition(
     fresh = without_stale_rows(gram, weights, trust, warm.labels, recent)
     if (fresh != weights).any():
         warm = refined(gram, fresh * trust, warm.labels, _POWER_STEPS)
-    labels = _restarted_labels(gram, fresh * trust, warm, memory, settings)
+    robust = fresh * trust * _heavy_tail_weights(warm, fresh @ trust, gram.rows.shape[1])
+    warm = Partition(warm.labels, warm.distances, float(robust @ warm.distances))
+    labels = _restarted_labels(gram, robust, warm, memory, settings)
     if _same_partition(labels, warm.labels):
         return warm, fresh
-    found = refined(gram, fresh * trust, labels, _POWER_STEPS)
+    found = refined(gram, robust, labels, _POWER_STEPS)
     gained = len(np.unique(found.labels)) - len(np.unique(warm.labels))
     if gained > 0 or (gained and settings.is_auto) or found.cost < _CLEARLY_BETTER * warm.cost:
         return found, fresh
     return warm, fresh
+
+
+def _heavy_tail_weights(warm: Partition, mass: float, n_features: int) -> Array:
+    """As if clusters were Student's t: a wide, ragged regime does not take all the clusters."""
+    knee = max(_DEGREES_OF_FREEDOM / n_features, _LOWEST_KNEE) * warm.cost / mass
+    return np.asarray(knee / (knee + warm.distances) if knee else np.ones(len(warm.labels)))
 
 
 def _restarted_labels(

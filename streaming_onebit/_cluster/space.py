@@ -14,6 +14,7 @@ from .gram import DecodedGram
 from .memory import Memory
 
 _FARTHEST = 1e12
+_SCALE_HALFLIFE = 64  # in rows: sensors average their scales already
 
 
 @dataclass
@@ -26,7 +27,7 @@ class Space:
 
     @classmethod
     def of(cls, memory: Memory) -> Space:
-        """Centred on the newest calibration, and scaled by all of them according to weight."""
+        """Centred on the newest calibration, and scaled by the recent ones."""
         held = memory.held
         masses = np.bincount(held["calibration"], memory.weights)
         used = [memory.calibrations[i] for i in np.flatnonzero(masses)]
@@ -42,11 +43,14 @@ class Space:
             scales[i, where], shares[i, where] = calibration.scale, mass
         origin[: len(newest.features)] = newest.centre
         shares /= shares.sum(axis=0)
-        # Sensors that each sit in one regime show its distance from the others only in their centres.
+        # Where each sensor sits in one regime, only the centres show how far apart those are.
         gaps = centres - origin
         between = ((gaps - (gaps * shares).sum(axis=0)) ** 2 * shares).sum(axis=0)
         if any(calibration.scheme.standardize for calibration in used):
             within = (scales**2 * shares).sum(axis=0)
+            ages = np.minimum((memory.n_rows - held["number"]) / _SCALE_HALFLIFE, 100)
+            lately = np.bincount(held["calibration"], np.exp2(-ages))[masses > 0, None]
+            within = np.average(scales**2, axis=0, weights=lately * (shares > 0))
             return cls(features, origin, np.sqrt(np.maximum(within, between)))
         size = newest.unit.max(initial=0)
         size = size or np.concatenate([np.sqrt(between), *(c.unit for c in used)]).max(initial=0)
