@@ -12,7 +12,7 @@ KERNELS = "streaming_onebit/_kernels"
 FLAGS = (
     ["/O2", "/std:c11", "/fp:precise"]
     if os.name == "nt"
-    else ["-O3", "-ffp-contract=off", "-fno-trapping-math", "-g0"]
+    else ["-O3", "-ffp-contract=off", "-fno-trapping-math", "-fno-wrapv", "-g0"]
 )
 
 binding = Extension(

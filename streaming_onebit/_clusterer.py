@@ -18,6 +18,7 @@ from ._cluster.model import Model
 from ._cluster.settings import Settings
 from ._cluster.summary import Summary
 from ._cluster.tracking import Event
+from ._encode.calibration import Calibration
 from ._encode.calibrator import Calibrator
 from ._encode.encoder import Encoder
 from ._encode.features import (
@@ -30,6 +31,7 @@ from ._encode.features import (
     rearranged,
 )
 from ._encode.scheme import Dither, Rotation, Scheme
+from ._kernels import binding
 from ._wire.packet import PacketError, Section, unpack
 from ._wire.receiver import Delivery, Link, Receiver
 
@@ -106,16 +108,27 @@ class OneBitClusterer(base.Clusterer, Saveable):
         self._encoder = Encoder(Calibrator(scheme))
         self._receiver = Receiver()
         self._model = Model.empty(settings, scheme.seed)
+        self._shortcut: binding.DictLearner | None = (
+            None  # holds on to parts that learning replaces
+        )
 
     def learn_one(self, x: Mapping[Any, Any]) -> None:
         """Learn one row, given as a dict of features."""
-        for run in self._encoder.encode_dict(x):
-            self._model.learn(*run)
+        shortcut = self._shortcut
+        if shortcut and shortcut.learn(x):
+            if shortcut.is_due:
+                self.restart()
+            return
+        encoder = self._encoder
+        for calibration, sequence, codes in encoder.encode_dict(x):
+            self._learn(calibration, sequence, codes)
+        window, intake = encoder.calibrator.window, self._model.intake(calibration)
+        self._shortcut = binding.DictLearner(encoder, encoder.reader, window, intake)
 
     def learn_many(self, X: Any, *, n_threads: int = 1) -> None:
         """Learn the rows of an array or a data frame. Threads do not change the result."""
         for run in self._encoder.encode_table(self._table(X), n_threads):
-            self._model.learn(*run)
+            self._learn(*run)
 
     def learn_packet(self, packet: Packet) -> Array:
         """Learn a packet's rows, and return the label that each had just before it was learned.
@@ -129,15 +142,16 @@ class OneBitClusterer(base.Clusterer, Saveable):
     def predict_one(self, x: Mapping[Any, Any]) -> int:
         """The id of the nearest centre; 0 before anything has been learned."""
         centres = self._model.centres
-        row = centres.reader.read(x)
-        if row is None:
+        label = centres.for_dicts.label(x)
+        if label is None:
             [row] = self._aligned(dict_table(x))
-        return int(centres.ids[centres.label_rows(row)[0]])
+            return int(centres.ids[centres.for_rows.label(row)[0]])
+        return label
 
     def predict_many(self, X: Any) -> Any:
         """An id for each row: an array for an array, a series for a data frame."""
         centres = self._model.centres
-        labels = [centres.label_rows(rows) for rows in self._aligned(self._table(X))]
+        labels = [centres.for_rows.label(rows) for rows in self._aligned(self._table(X))]
         return like(X, centres.ids.take(np.concatenate([np.zeros(0, np.int32), *labels])))
 
     def assess_one(self, x: Mapping[Any, Any]) -> Assessment[int, float]:
@@ -153,6 +167,7 @@ class OneBitClusterer(base.Clusterer, Saveable):
 
     def restart(self) -> None:
         """Cluster the rows in memory anew, now."""
+        self._shortcut = None
         if self._model.memory.size:
             self._model.refit()
 
@@ -167,6 +182,7 @@ class OneBitClusterer(base.Clusterer, Saveable):
                 "merged models must agree on n_clusters, max_clusters, halflife, memory and "
                 f"symmetric, got {asdict(self._model.settings)} and {asdict(other._model.settings)}"
             )
+        self._shortcut = None
         merge_into(self._model, other._model)
 
     @property
@@ -239,14 +255,18 @@ class OneBitClusterer(base.Clusterer, Saveable):
                 )
         return deliveries
 
+    def _learn(self, calibration: Calibration, sequence: int, codes: Array) -> Array:
+        self._shortcut = None
+        return self._model.learn(calibration, sequence, codes)
+
     def _label(self, delivery: Delivery) -> Array:
         record, sequence, codes, is_new = delivery
         if record is None:
             return np.full(len(codes), -1, np.int64)
         if is_new:
-            return self._model.learn(record.calibration, sequence, codes)
+            return self._learn(record.calibration, sequence, codes)
         centres = self._model.centres
-        return centres.ids.take(centres.targets(record.calibration).label(codes, sequence)[0])
+        return centres.ids.take(centres.for_codes(record.calibration).label(codes, sequence))
 
     def _table(self, X: Any) -> Table:
         table = batch_table(X)

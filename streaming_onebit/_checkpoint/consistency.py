@@ -28,11 +28,12 @@ def check_encoder(encoder: Encoder) -> None:
         and _fits(calibrator.origin, "f8", p)
         and _fits(calibrator.inverse_spread, "f8", p)
         and (calibrator.inverse_spread > 0).all()
-        and _fits(calibrator.window, "f4", 3, p)
+        and _fits(calibrator.sums, "f4", 3, p)
         and _fits(calibrator.history, "f8", 3, p)
         and (calibrator.history[::2] >= 0).all()
-        and _fits(watch, "f8", 9)
-        and 0 <= watch[0] < watch[1]
+        and _fits(watch, "f8", 12)
+        and ((watch >= 0) & (watch < 1e30)).all()
+        and watch[0] < 2**31
         and 0 <= encoder.sequence < _MOST_ROWS,
     )
 

@@ -32,7 +32,7 @@ def assess_rows(centres: Centres, blocks: Iterable[Array]) -> Assessment[Array, 
     parts = []
     for rows in blocks:
         squares = np.empty((len(rows), len(centres.ids)), np.float32)
-        parts.append(_assessed(centres, centres.label_rows(rows, squares), squares))
+        parts.append(_assessed(centres, centres.for_rows.label(rows, squares), squares))
     return _joined(parts)
 
 
@@ -43,7 +43,7 @@ def assess_deliveries(centres: Centres, deliveries: list[Delivery]) -> Assessmen
             parts.append((np.full(len(codes), -1), *np.full((2, len(codes)), np.nan)))
             continue
         squares = np.empty((len(codes), len(centres.ids)), np.float32)
-        labels, _ = centres.targets(record.calibration).label(codes, sequence, squares)
+        labels = centres.for_codes(record.calibration).label(codes, sequence, squares)
         parts.append(_assessed(centres, labels, squares))
     return _joined(parts)
 

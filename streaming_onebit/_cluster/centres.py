@@ -30,25 +30,20 @@ class Centres:
         return cls(space, np.zeros(1, np.int64), np.zeros((1, 0), "f4"), np.ones(1, "f4"))
 
     @cached_property
-    def reader(self) -> binding.DictReader:
-        return binding.DictReader(self.space.features, LARGEST)
+    def for_rows(self) -> binding.Points:
+        norms = np.vecdot(self.points, self.points)
+        return binding.Points(self.space.origin, self.space.inverse_unit, self.points, norms)
 
     @cached_property
-    def _norms(self) -> Array:
-        return np.asarray(np.vecdot(self.points, self.points))
+    def for_dicts(self) -> binding.DictLabeller:
+        reader = binding.DictReader(self.space.features, LARGEST)
+        return binding.DictLabeller(reader, self.for_rows, self.ids.tolist())
 
     @cached_property
     def _targets(self) -> dict[bytes, binding.Targets]:
         return {}
 
-    def label_rows(self, rows: Array, distances: Array | None = None) -> Array:
-        """Each row's cluster. `distances`, if given, is filled with all the squared distances."""
-        space = self.space
-        return binding.label_rows(
-            rows, space.origin, space.inverse_unit, self.points, self._norms, distances
-        )
-
-    def targets(self, calibration: Calibration) -> binding.Targets:
+    def for_codes(self, calibration: Calibration) -> binding.Targets:
         """The centres as the calibration's sensor would rotate them, to meet its bits directly."""
         targets = self._targets.get(calibration.packed)
         if targets is None:

@@ -55,7 +55,7 @@ def _interleaved(memory: Memory, other: Memory, turn: int) -> Array:
 def _nearest_clusters(model: Model, other: Model) -> Array:
     space = other.centres.space
     where = positions(model.centres.space.features, space.features)
-    return model.centres.label_rows(
+    return model.centres.for_rows.label(
         rearranged(space.origin + space.unit * other.centres.points, where)
     )
 

@@ -46,25 +46,23 @@ class Model:
 
     def learn(self, calibration: Calibration, sequence: int, codes: Array) -> Array:
         """Each row's id, given before that row is learned."""
-        if not self.memory.knows(calibration) and not self.centres.space.covers(calibration):
-            self.schedule.hurry(self.memory.n_rows)
-        done = []
-        while True:
-            centres, ahead = self.centres, codes[:_ROWS_AHEAD]
-            labels, nearest = centres.targets(calibration).label(ahead, sequence)
-            index = self.memory.index_of(calibration)
-            taken, due = binding.absorb(
-                self.memory, self.schedule.alarm, centres.spreads, calibration.codec, index,
-                sequence, ahead, labels, nearest,
-            )  # fmt: skip
-            if due:
+        ids = np.empty(len(codes), np.int64)
+        done = 0
+        while done < len(codes):
+            intake = self.intake(calibration)
+            labels = intake.learn(codes[done : done + _ROWS_AHEAD], sequence + done)
+            self.centres.ids.take(labels, out=ids[done : done + len(labels)], mode="clip")
+            done += len(labels)
+            if intake.is_due:
                 self.refit()
-            if taken == len(codes) and not done:
-                return centres.ids.take(labels)
-            done.append(centres.ids.take(labels[:taken]))
-            if taken == len(codes):
-                return np.concatenate(done)
-            codes, sequence = codes[taken:], sequence + taken
+        return ids
+
+    def intake(self, calibration: Calibration) -> binding.Intake:
+        memory, centres = self.memory, self.centres
+        if not memory.knows(calibration) and not centres.space.covers(calibration):
+            self.schedule.hurry(memory.n_rows)
+        index, targets = memory.index_of(calibration), centres.for_codes(calibration)
+        return binding.Intake(memory, self.schedule.alarm, centres.spreads, targets, index)
 
     def refit(self) -> None:
         memory, old = self.memory, self.centres

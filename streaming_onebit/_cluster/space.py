@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -70,16 +70,13 @@ class Space:
 
     def decode(self, memory: Memory) -> DecodedGram:
         held = memory.held
-        rows = np.zeros((len(held), len(self.features)), np.float32)
-        noise = np.zeros(len(held))
-        order = np.argsort(held["calibration"], kind="stable")
+        rows = np.empty((len(held), len(self.features)), np.float32)
+        noise = np.empty(len(held), np.float32)
+        codes, variants = memory.codes[: len(held)], held["variant"].copy()
+        order = np.argsort(held["calibration"], kind="stable").astype(np.int32)
         indices, starts = np.unique(held["calibration"][order], return_index=True)
         for index, members in zip(indices, np.split(order, starts[1:]), strict=True):
-            view = self.view(memory.calibrations[index])
-            decoded, noise[members] = view.decode(memory.codes[members], held["variant"][members])
-            rows[members if isinstance(view.where, slice) else members[:, None], view.where] = (
-                decoded
-            )
+            self.view(memory.calibrations[index]).decode(codes, variants, members, rows, noise)
         return DecodedGram(rows, noise)
 
 
@@ -101,17 +98,22 @@ class View:
         coded = max(np.count_nonzero(calibration.unit), 1)
         self.energies = calibration.energies * (float(self.stretch @ self.stretch) / coded)
 
-    def decode(self, codes: Array, variants: Array) -> tuple[Array, Array]:
-        """The rows, and how much noise adds to the squared length of each."""
+    def decode(
+        self, codes: Array, variants: Array, members: Array, rows: Array, noise: Array
+    ) -> None:
+        """Fill in the members' rows, and how much noise adds to the squared length of each."""
         calibration = self.calibration
-        zeros = np.zeros_like(self.shift)
-        rows = calibration.codec.decode(
-            codes, variants, calibration.amplitudes, self.stretch, zeros
-        )
-        gains = 128 if calibration.scheme.symmetric else codes[:, calibration.code_size - 1]
-        noise = np.vecdot(rows, rows) - self.energies[gains]
-        rows += self.shift
-        return rows, noise
+        decode = partial(calibration.codec.decode, calibration.amplitudes, self.stretch, self.shift)
+        if isinstance(self.where, slice):
+            decode(codes, variants, members, rows, noise)
+        else:
+            own = np.empty((len(members), len(self.where)), np.float32)
+            lengths, each = np.empty(len(own), np.float32), np.arange(len(own), dtype=np.int32)
+            decode(codes[members], variants[members], each, own, lengths)
+            rows[members], noise[members] = 0, lengths
+            rows[members[:, None], self.where] = own
+        gains = 128 if calibration.scheme.symmetric else codes[members, calibration.code_size - 1]
+        noise[members] -= self.energies[gains]
 
 
 def _columns(calibration: Calibration, features: Features) -> Array | slice:

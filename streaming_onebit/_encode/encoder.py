@@ -37,11 +37,11 @@ class Encoder:
     array_width: int | None = None
 
     @cached_property
-    def _reader(self) -> binding.DictReader:
+    def reader(self) -> binding.DictReader:
         return binding.DictReader(self.calibrator.features, LARGEST)
 
     def encode_dict(self, x: object) -> list[Run]:
-        row = self._reader.read(x)
+        row = self.reader.read(x)
         if row is None:
             return list(self.encode_table(dict_table(x)))
         [(calibration, _)] = self.calibrator.split(row)
@@ -85,7 +85,7 @@ class Encoder:
             rows = rearranged(block[start:stop], positions(features, columns))
             if start in arrivals:
                 self.calibrator.widen(features, rows[0])
-                vars(self).pop("_reader", None)
+                vars(self).pop("reader", None)
             yield rows
 
 

@@ -17,39 +17,40 @@ static inline float smallest(const float *values, size_t n, int32_t *where)
     return best;
 }
 
-static void label_rows(ob_rows rows, const double *origin, const double *inverse_unit,
-                       const float *centres, const float *norms, size_t k, int32_t *labels,
-                       float *distances, float *z)
+static void label_rows(const ob_points *points, ob_rows rows, int32_t *labels, float *distances,
+                       float *z)
 {
-    size_t p = rows.width;
-    float *kept = z + p;
+    size_t k = points->k, n = OB_PADDED(rows.width);
+    float *kept = z + n, *scores = kept + n, energy;
     for (size_t i = 0; i < rows.count; i++) {
-        float *out = distances ? distances + i * k : kept + p;
-        calibrate(ob_row(rows, i), rows.is_double, origin, inverse_unit, p, z);
-        float energy = dot(z, z, p);
+        calibrate(&points->scaling, ob_row(rows, i), rows.is_double, n, z);
+        dots(z, z, n, 1, &energy);
         if (energy < 1e30f) {
-            for (size_t c = 0; c < k; c++) out[c] = norms[c] - 2 * dot(z, centres + c * p, p);
+            for (size_t c = 0; c < k; c += 4) dots(z, points->coordinates + c * n, n, 4, scores + c);
+            for (size_t c = 0; c < k; c++) scores[c] = points->norms[c] - 2 * scores[c];
         } else { /* a value is missing, and so left out of the distance, or it is huge */
             for (size_t c = 0; c < k; c++) {
-                for (size_t j = 0; j < p; j++) kept[j] = clipped(z[j] - centres[c * p + j], 1e15f);
-                out[c] = dot(kept, kept, p);
+                const float *point = points->coordinates + c * n;
+                for (size_t j = 0; j < n; j++) kept[j] = clipped(z[j] - point[j], 1e15f);
+                scores[c] = dot(kept, kept, n);
             }
             energy = 0;
         }
-        smallest(out, k, labels + i);
-        for (size_t c = 0; distances && c < k; c++) out[c] += energy;
+        smallest(scores, k, labels + i);
+        for (size_t c = 0; distances && c < k; c++) distances[i * k + c] = scores[c] + energy;
     }
 }
 
-static void rotate_centres(const ob_codec *codec, const float *centres, size_t k,
-                           ob_targets *targets, float *x)
+static void rotate_centres(const ob_codec *codec, const float *centres, ob_targets *targets, float *x)
 {
+    size_t k = targets->k;
     size_t padded = OB_PADDED(codec->width), n = OB_PADDED(codec->n_bits);
+    size_t features = codec->scaling.features;
     for (uint32_t variant = 0; variant < codec->variants; variant++)
         for (size_t c = 0; c < k; c++) {
             size_t slot = variant * OB_FOURS(k) + c;
             memset(x, 0, padded * sizeof *x);
-            memcpy(x, centres + c * codec->features, codec->features * sizeof *x);
+            memcpy(x, centres + c * features, features * sizeof *x);
             rotate(codec, variant, 0, x, x + padded);
             uint32_t top = 0x0D000000, bits; /* about 4e-31: keeps the step above zero */
             for (size_t j = 0; j < codec->n_bits; j++) {
@@ -69,11 +70,11 @@ static void rotate_centres(const ob_codec *codec, const float *centres, size_t k
         }
 }
 
-static void label_codes(const ob_codec *codec, const ob_targets *targets, size_t k,
-                        const uint8_t *codes, size_t count, uint64_t sequence, int32_t *labels,
+static void label_codes(const ob_codec *codec, const ob_targets *targets, const uint8_t *codes,
+                        size_t count, uint64_t sequence, int32_t *labels,
                         float *nearest, float *distances, float *scratch)
 {
-    size_t size = ob_code_size(codec), n = OB_PADDED(codec->n_bits), fours = OB_FOURS(k);
+    size_t k = targets->k, size = ob_code_size(codec), n = OB_PADDED(codec->n_bits), fours = OB_FOURS(k);
     size_t n_bytes = (codec->n_bits + 7) / 8, variants = codec->variants;
     uint8_t *bits = (uint8_t *)(scratch + fours);
     /* Rows that share a rotation go together, so that its weights stay in the cache. */
@@ -90,12 +91,12 @@ static void label_codes(const ob_codec *codec, const ob_targets *targets, size_t
             int gain = codec->has_gain ? code[n_bytes] : 128;
             float twice = 2 * targets->amplitudes[gain];
             for (size_t c = 0; c < fours; c += 4) {
-                int32_t dots[4];
+                int32_t sums[4];
                 float scores[4];
-                bit_dots4(bits, targets->weights + (slot + c) * n, n, dots);
+                bit_dots4(bits, targets->weights + (slot + c) * n, n, sums);
                 for (size_t d = 0; d < 4; d++)
                     scores[d] = targets->norms[c + d] - twice * targets->steps[slot + c + d] *
-                                (float)(2 * dots[d] - targets->totals[slot + c + d]);
+                                (float)(2 * sums[d] - targets->totals[slot + c + d]);
                 memcpy(scratch + c, scores, sizeof scores);
             }
             nearest[i] = smallest(scratch, k, labels + i) + targets->energies[gain];

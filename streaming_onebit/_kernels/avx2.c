@@ -5,10 +5,10 @@
 #include <string.h>
 
 #ifdef __clang__
-#pragma clang attribute push(__attribute__((target("avx2"))), apply_to = function)
+#pragma clang attribute push(__attribute__((target("avx2,fma"))), apply_to = function)
 #else
 #pragma GCC push_options
-#pragma GCC target("avx2")
+#pragma GCC target("avx2,fma")
 #endif
 
 #define OB_AVX2
@@ -20,7 +20,10 @@
 #pragma GCC pop_options
 #endif
 
-const ob_loops *ob_avx2_loops(void) { return __builtin_cpu_supports("avx2") ? &LOOPS : NULL; }
+const ob_loops *ob_avx2_loops(void)
+{
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") ? &LOOPS : NULL;
+}
 #else
 const ob_loops *ob_avx2_loops(void) { return NULL; }
 #endif

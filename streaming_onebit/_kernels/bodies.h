@@ -12,19 +12,25 @@ static void encode(const ob_codec *codec, ob_rows rows, uint64_t sequence, uint8
                    codes + i * ob_code_size(codec));
 }
 
-/* out = shift + stretch * amplitude * R' b, for codes that lie `stride` bytes apart. */
-static void decode(const ob_codec *codec, const uint8_t *codes, size_t count, size_t stride,
-                   const int32_t *variants, const float *amplitudes, const float *stretch,
-                   const float *shift, float *restrict out, float *x)
+/* For each index i in `members`: out[i] = shift + stretch * amplitude * R' b, and lengths[i] is
+ * that row's squared length before the shift. Codes lie `stride` bytes apart. */
+static void decode(const ob_codec *codec, const ob_view *view, const uint8_t *codes, size_t stride,
+                   const int32_t *variants, const int32_t *members, size_t count, float *out,
+                   float *lengths, float *restrict x)
 {
     size_t padded = OB_PADDED(codec->width), n_bits = codec->n_bits, n_bytes = (n_bits + 7) / 8;
-    size_t features = codec->features;
-    for (size_t i = 0; i < count; i++, codes += stride, out += features) {
-        for (size_t j = 0; j < n_bytes; j++) signs8(codes[j], x + 8 * j);
+    size_t features = codec->scaling.features;
+    const float *stretch = view->stretch, *shift = view->shift;
+    for (; count--; members++) {
+        size_t i = (size_t)*members;
+        const uint8_t *code = codes + i * stride;
+        for (size_t j = 0; j < n_bytes; j++) signs8(code[j], x + 8 * j);
         for (size_t j = n_bits; j < padded; j++) x[j] = 0;
         rotate(codec, (uint32_t)variants[i], 1, x, x + padded);
-        float amplitude = amplitudes[codec->has_gain ? codes[n_bytes] : 128];
-        for (size_t j = 0; j < features; j++) out[j] = shift[j] + stretch[j] * (amplitude * x[j]);
+        float amplitude = view->amplitudes[codec->has_gain ? code[n_bytes] : 128];
+        for (size_t j = 0; j < features; j++) x[j] = stretch[j] * (amplitude * x[j]);
+        lengths[i] = dot(x, x, features);
+        for (size_t j = 0; j < features; j++) out[i * features + j] = shift[j] + x[j];
     }
 }
 

@@ -8,9 +8,16 @@
 enum { OB_NONE, OB_HADAMARD, OB_HAAR };     /* rotations */
 enum { OB_FLIPS, OB_DITHER, OB_GAUSSIANS }; /* independent streams drawn from one seed */
 
+/* z = (x - centre) * inverse_unit. The narrow copies are NULL unless they give the same z. */
 typedef struct {
-    size_t features, width, n_bits; /* width is the larger of the other two */
+    size_t features;
     const double *centre, *inverse_unit;
+    const float *narrow_centre, *narrow_inverse_unit;
+} ob_scaling;
+
+typedef struct {
+    ob_scaling scaling;
+    size_t n_bits, width; /* width is the larger of n_bits and the number of features */
     float clip;
     int rotation;
     const float *haar; /* the matrix, then its transpose */

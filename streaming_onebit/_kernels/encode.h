@@ -4,16 +4,20 @@
 
 #include "rotate.h"
 
-/* z = (x - centre) * inverse_unit, in double precision so that large offsets cancel. */
-static inline void calibrate(const void *row, int is_double, const double *restrict centre,
-                             const double *restrict inverse_unit, size_t n, float *restrict z)
+/* In double precision, so that large offsets cancel. Zeros follow, up to `padded` entries. */
+static inline void calibrate(const ob_scaling *scaling, const void *row, int is_double, size_t padded,
+                             float *restrict z)
 {
-    const double *doubles = row;
-    const float *floats = row;
+    size_t n = scaling->features;
+    const double *doubles = row, *centre = scaling->centre, *inverse = scaling->inverse_unit;
+    const float *floats = row, *narrow = scaling->narrow_centre;
     if (is_double)
-        for (size_t j = 0; j < n; j++) z[j] = (float)((doubles[j] - centre[j]) * inverse_unit[j]);
+        for (size_t j = 0; j < n; j++) z[j] = (float)((doubles[j] - centre[j]) * inverse[j]);
+    else if (narrow)
+        for (size_t j = 0; j < n; j++) z[j] = (floats[j] - narrow[j]) * scaling->narrow_inverse_unit[j];
     else
-        for (size_t j = 0; j < n; j++) z[j] = (float)((floats[j] - centre[j]) * inverse_unit[j]);
+        for (size_t j = 0; j < n; j++) z[j] = (float)((floats[j] - centre[j]) * inverse[j]);
+    for (size_t j = n; j < padded; j++) z[j] = 0;
 }
 
 /* A missing value sits at the centre. */
@@ -39,13 +43,15 @@ static inline int gain_of(float mean_square)
 static inline void encode_row(const ob_codec *codec, const void *row, int is_double,
                               uint64_t sequence, float *scratch, uint8_t *code)
 {
-    size_t features = codec->features, padded = OB_PADDED(codec->width);
-    size_t n_bytes = (codec->n_bits + 7) / 8;
-    float clip = codec->clip;
-    calibrate(row, is_double, codec->centre, codec->inverse_unit, features, scratch);
-    for (size_t j = 0; j < features; j++) scratch[j] = clipped(scratch[j], clip);
-    for (size_t j = features; j < padded; j++) scratch[j] = 0;
-    int gain = gain_of(dot(scratch, scratch, padded) / (float)codec->width);
+    size_t padded = OB_PADDED(codec->width), n_bytes = (codec->n_bits + 7) / 8;
+    float clip = codec->clip, energy;
+    calibrate(&codec->scaling, row, is_double, padded, scratch);
+    dots(scratch, scratch, padded, 1, &energy);
+    if (!(energy < clip * clip)) { /* a value may be missing or too large */
+        for (size_t j = 0; j < padded; j++) scratch[j] = clipped(scratch[j], clip);
+        dots(scratch, scratch, padded, 1, &energy);
+    }
+    int gain = gain_of(energy / (float)codec->width);
     rotate(codec, (uint32_t)(sequence % codec->variants), 0, scratch, scratch + padded);
 
     float step = (codec->fixed_dither + codec->relative_dither * exp2_eighths(gain - 128)) / 128;

@@ -8,46 +8,50 @@
 #include <stdint.h>
 #include <string.h>
 
-#define OB_FLIP4(n) {n & 1 ? -1 : 1, n & 2 ? -1 : 1, n & 4 ? -1 : 1, n & 8 ? -1 : 1}
+#define OB_SIGN(n, bit) ((n) & (bit) ? -1 : 1)
+#define OB_FLIP4(n) {OB_SIGN(n, 1), OB_SIGN(n, 2), OB_SIGN(n, 4), OB_SIGN(n, 8)}
 static const float NIBBLE_FLIPS[16][4] = {
     OB_FLIP4(0),  OB_FLIP4(1),  OB_FLIP4(2),  OB_FLIP4(3),  OB_FLIP4(4),  OB_FLIP4(5),
     OB_FLIP4(6),  OB_FLIP4(7),  OB_FLIP4(8),  OB_FLIP4(9),  OB_FLIP4(10), OB_FLIP4(11),
     OB_FLIP4(12), OB_FLIP4(13), OB_FLIP4(14), OB_FLIP4(15)};
 
-static inline void signs8(uint8_t byte, float *out)
-{
-    memcpy(out, NIBBLE_FLIPS[15 - byte % 16], 4 * sizeof *out);
-    memcpy(out + 4, NIBBLE_FLIPS[15 - byte / 16], 4 * sizeof *out);
-}
-
 #ifdef OB_AVX2
 #include <immintrin.h>
 
-static inline __m256 hadamard8(__m256 v)
+#define OB_FLIP8(n) {OB_SIGN(n, 1), OB_SIGN(n, 2), OB_SIGN(n, 4), OB_SIGN(n, 8), \
+                     OB_SIGN(n, 16), OB_SIGN(n, 32), OB_SIGN(n, 64), OB_SIGN(n, 128)}
+#define OB_FOUR(f, n) f(4 * (n)), f(4 * (n) + 1), f(4 * (n) + 2), f(4 * (n) + 3)
+#define OB_FLIP8X4(n) OB_FOUR(OB_FLIP8, n)
+#define OB_FLIP8X16(n) OB_FLIP8X4(4 * n), OB_FLIP8X4(4 * n + 1), OB_FLIP8X4(4 * n + 2), OB_FLIP8X4(4 * n + 3)
+static const float BYTE_FLIPS[256][8] __attribute__((aligned(32))) = {
+    OB_FLIP8X16(0),  OB_FLIP8X16(1),  OB_FLIP8X16(2),  OB_FLIP8X16(3),
+    OB_FLIP8X16(4),  OB_FLIP8X16(5),  OB_FLIP8X16(6),  OB_FLIP8X16(7),
+    OB_FLIP8X16(8),  OB_FLIP8X16(9),  OB_FLIP8X16(10), OB_FLIP8X16(11),
+    OB_FLIP8X16(12), OB_FLIP8X16(13), OB_FLIP8X16(14), OB_FLIP8X16(15)};
+
+static inline __m256 flips8(uint64_t bits) { return _mm256_load_ps(BYTE_FLIPS[bits & 255]); }
+
+static inline void signs8(uint8_t byte, float *out) { _mm256_storeu_ps(out, flips8(~(uint64_t)byte)); }
+
+static inline void flip8(float *x, uint64_t bits)
 {
-    const float minus = -0.0f;
-    const __m256 odd = _mm256_setr_ps(0, minus, 0, minus, 0, minus, 0, minus);
-    const __m256 pairs = _mm256_setr_ps(0, 0, minus, minus, 0, 0, minus, minus);
-    const __m256 half = _mm256_setr_ps(0, 0, 0, 0, minus, minus, minus, minus);
-    v = _mm256_add_ps(_mm256_permute_ps(v, 0xB1), _mm256_xor_ps(v, odd));
-    v = _mm256_add_ps(_mm256_permute_ps(v, 0x4E), _mm256_xor_ps(v, pairs));
-    return _mm256_add_ps(_mm256_permute2f128_ps(v, v, 1), _mm256_xor_ps(v, half));
+    _mm256_storeu_ps(x, _mm256_mul_ps(_mm256_loadu_ps(x), flips8(bits)));
 }
 
-/* Scale 64 entries, negate those whose bit is set in `flips`, then do six butterfly stages. */
+/* Scale 64 entries, negate those whose bit is set in `flips`, then do six butterfly stages.
+ * A product with +-1 is exact, so the fused steps round as plain sums do. */
 static inline void hadamard64(float *x, uint64_t flips, float scale)
 {
-    const __m256 sign = _mm256_set1_ps(-0.0f), scales = _mm256_set1_ps(scale);
-    const __m256i to_top = _mm256_setr_epi32(31, 30, 29, 28, 27, 26, 25, 24);
     __m256 v[8];
-    for (int half = 0; half < 2; half++) {
-        __m256i bits = _mm256_set1_epi32((int)(uint32_t)(flips >> 32 * half));
-        for (int i = 4 * half; i < 4 * half + 4; i++, bits = _mm256_srli_epi32(bits, 8)) {
-            __m256 flip = _mm256_and_ps(_mm256_castsi256_ps(_mm256_sllv_epi32(bits, to_top)), sign);
-            v[i] = hadamard8(_mm256_mul_ps(_mm256_loadu_ps(x + 8 * i), _mm256_xor_ps(scales, flip)));
-        }
-    }
+    for (int i = 0; i < 8; i++) v[i] = _mm256_mul_ps(_mm256_loadu_ps(x + 8 * i), _mm256_set1_ps(scale));
+    for (int i = 0; i < 8; i++) v[i] = _mm256_mul_ps(v[i], flips8(flips >> 8 * i));
+    for (int i = 0; i < 8; i++) v[i] = _mm256_fmadd_ps(v[i], flips8(0xAA), _mm256_permute_ps(v[i], 0xB1));
+    for (int i = 0; i < 8; i++) v[i] = _mm256_fmadd_ps(v[i], flips8(0xCC), _mm256_permute_ps(v[i], 0x4E));
+    for (int i = 0; i < 8; i++)
+        v[i] = _mm256_fmadd_ps(v[i], flips8(0xF0), _mm256_permute2f128_ps(v[i], v[i], 1));
+#pragma GCC unroll 3
     for (int span = 1; span < 8; span *= 2)
+#pragma GCC unroll 8
         for (int i = 0; i < 8; i++)
             if (!(i & span)) {
                 __m256 a = v[i], b = v[i + span];
@@ -55,6 +59,29 @@ static inline void hadamard64(float *x, uint64_t flips, float scale)
                 v[i + span] = _mm256_sub_ps(a, b);
             }
     for (int i = 0; i < 8; i++) _mm256_storeu_ps(x + 8 * i, v[i]);
+}
+
+static inline __m256 add_product(__m256 sum, __m256 a, const float *b)
+{
+    return _mm256_add_ps(sum, _mm256_mul_ps(a, _mm256_loadu_ps(b)));
+}
+
+/* Dot products of `a` with `count` rows (1 to 4) of n entries; n is a multiple of 16. */
+static inline void dots(const float *a, const float *rows, size_t n, int count, float *out)
+{
+    __m256 low[4], high[4];
+    for (int c = 0; c < 4; c++) low[c] = high[c] = _mm256_setzero_ps();
+    for (size_t j = 0; j < n; j += 16) {
+        __m256 first = _mm256_loadu_ps(a + j), second = _mm256_loadu_ps(a + j + 8);
+        for (int c = 0; c < count; c++) {
+            low[c] = add_product(low[c], first, rows + c * n + j);
+            high[c] = add_product(high[c], second, rows + c * n + j + 8);
+        }
+    }
+    for (int c = 0; c < count; c++) low[c] = _mm256_add_ps(low[c], high[c]);
+    __m256 all = _mm256_hadd_ps(_mm256_hadd_ps(low[0], low[1]), _mm256_hadd_ps(low[2], low[3]));
+    __m128 sums = _mm_add_ps(_mm256_castps256_ps128(all), _mm256_extractf128_ps(all, 1));
+    memcpy(out, &sums, (size_t)count * sizeof *out);
 }
 
 /* The signs of y[j] + (byte j of `noise` - 127.5) * step, as one byte. */
@@ -78,7 +105,7 @@ static inline void spread32(const uint8_t *code, uint8_t *out)
 }
 
 /* Dot products of n spread bits with four rows of n weights; n is a multiple of 32. */
-static inline void bit_dots4(const uint8_t *bits, const int8_t *weights, size_t n, int32_t *dots)
+static inline void bit_dots4(const uint8_t *bits, const int8_t *weights, size_t n, int32_t *out)
 {
     __m128i total = _mm_setzero_si128();
     for (size_t start = 0; start < n; start += 1024) { /* as far as 16 bits can count */
@@ -98,10 +125,33 @@ static inline void bit_dots4(const uint8_t *bits, const int8_t *weights, size_t 
         total = _mm_add_epi32(total, _mm256_castsi256_si128(all));
         total = _mm_add_epi32(total, _mm256_extracti128_si256(all, 1));
     }
-    _mm_storeu_si128((__m128i *)dots, total);
+    _mm_storeu_si128((__m128i *)out, total);
 }
 
 #else
+
+static inline void signs8(uint8_t byte, float *out)
+{
+    memcpy(out, NIBBLE_FLIPS[15 - byte % 16], 4 * sizeof *out);
+    memcpy(out + 4, NIBBLE_FLIPS[15 - byte / 16], 4 * sizeof *out);
+}
+
+static inline void flip8(float *restrict x, uint64_t bits)
+{
+    for (int j = 0; j < 4; j++) x[j] *= NIBBLE_FLIPS[bits & 15][j];
+    for (int j = 0; j < 4; j++) x[4 + j] *= NIBBLE_FLIPS[bits >> 4 & 15][j];
+}
+
+static inline void dots(const float *a, const float *rows, size_t n, int count, float *out)
+{
+    for (int c = 0; c < count; c++, rows += n) {
+        float lane[16] = {0};
+        for (size_t j = 0; j < n; j += 16)
+            for (size_t i = 0; i < 16; i++) lane[i] += a[j + i] * rows[j + i];
+        for (int i = 0; i < 8; i++) lane[i] += lane[i + 8];
+        out[c] = ((lane[0] + lane[1]) + (lane[2] + lane[3])) + ((lane[4] + lane[5]) + (lane[6] + lane[7]));
+    }
+}
 
 /* Two stages on four interleaved columns. Three such passes restore the order of the 64. */
 static inline void butterflies64(const float *restrict in, float *restrict out)
@@ -141,16 +191,16 @@ static inline void spread32(const uint8_t *code, uint8_t *out)
     for (int i = 0; i < 8; i++) memcpy(out + 4 * i, NIBBLE_BITS[code[i / 2] >> i % 2 * 4 & 15], 4);
 }
 
-static inline void bit_dots4(const uint8_t *bits, const int8_t *weights, size_t n, int32_t *dots)
+static inline void bit_dots4(const uint8_t *bits, const int8_t *weights, size_t n, int32_t *out)
 {
-    for (int c = 0; c < 4; c++) dots[c] = 0;
+    for (int c = 0; c < 4; c++) out[c] = 0;
     for (size_t start = 0; start < n; start += 256) { /* as far as 16 bits can count */
         size_t stop = start + 256 < n ? start + 256 : n;
         int16_t sum[4] = {0};
         for (size_t j = start; j < stop; j++)
             for (int c = 0; c < 4; c++)
                 sum[c] = (int16_t)(sum[c] + (int8_t)(-bits[j] & weights[c * n + j]));
-        for (int c = 0; c < 4; c++) dots[c] += sum[c];
+        for (int c = 0; c < 4; c++) out[c] += sum[c];
     }
 }
 
@@ -159,14 +209,10 @@ static inline void bit_dots4(const uint8_t *bits, const int8_t *weights, size_t 
 /* A dot product in a fixed order of addition, so that every machine rounds it alike. */
 static inline float dot(const float *a, const float *b, size_t n)
 {
-    float lane[16] = {0}, rest = 0;
-    size_t j = 0;
-    for (; j + 16 <= n; j += 16)
-        for (int i = 0; i < 16; i++) lane[i] += a[j + i] * b[j + i];
-    for (; j < n; j++) rest += a[j] * b[j];
-    for (int i = 0; i < 8; i++) lane[i] += lane[i + 8];
-    for (int i = 0; i < 4; i++) lane[i] += lane[i + 4];
-    return (lane[0] + lane[2]) + (lane[1] + lane[3]) + rest;
+    float sum;
+    dots(a, b, n / 16 * 16, 1, &sum);
+    for (size_t j = n / 16 * 16; j < n; j++) sum += a[j] * b[j];
+    return sum;
 }
 
 #endif

@@ -19,11 +19,32 @@ static inline const void *ob_row(ob_rows rows, size_t i)
 
 /* When a window of moments ends. Calibrator sets the fields and explains them. */
 typedef struct {
-    double rows, due, strain, wild_run, usual_energy, clip, wild_ratio, slack, limit;
+    double rows, sampled, strain, wild_run;
+    double due, sampled_share, usual_energy, clip, wild_ratio, believed_run, slack, limit;
 } ob_watch;
+
+enum { OB_OPEN, OB_DUE, OB_STRAINED, OB_WILD };
+
+typedef struct {
+    ob_scaling scaling;
+    float *sums;
+    ob_watch *watch;
+} ob_window;
+
+typedef struct {
+    const float *amplitudes, *stretch, *shift;
+} ob_view;
+
+/* The centres, padded to OB_FOURS(k) rows of OB_PADDED(features). */
+typedef struct {
+    ob_scaling scaling;
+    size_t k;
+    const float *coordinates, *norms;
+} ob_points;
 
 /* The centres under each rotation of one codec, as bytes: weights * steps. */
 typedef struct {
+    size_t k;
     int8_t *weights;
     float *steps;
     int32_t *totals;
@@ -52,15 +73,14 @@ typedef struct {
 
 typedef struct {
     size_t (*first_beyond)(ob_rows, double);
-    size_t (*add_to_window)(ob_rows, const double *, const double *, float *, ob_watch *, float *);
+    int (*add_to_window)(const ob_window *, ob_rows, size_t *, float *);
     void (*encode)(const ob_codec *, ob_rows, uint64_t, uint8_t *, float *);
-    void (*decode)(const ob_codec *, const uint8_t *, size_t, size_t, const int32_t *, const float *,
-                   const float *, const float *, float *, float *);
-    void (*label_rows)(ob_rows, const double *, const double *, const float *, const float *, size_t,
-                       int32_t *, float *, float *);
-    void (*rotate_centres)(const ob_codec *, const float *, size_t, ob_targets *, float *);
-    void (*label_codes)(const ob_codec *, const ob_targets *, size_t, const uint8_t *, size_t,
-                        uint64_t, int32_t *, float *, float *, float *);
+    void (*decode)(const ob_codec *, const ob_view *, const uint8_t *, size_t, const int32_t *,
+                   const int32_t *, size_t, float *, float *, float *);
+    void (*label_rows)(const ob_points *, ob_rows, int32_t *, float *, float *);
+    void (*rotate_centres)(const ob_codec *, const float *, ob_targets *, float *);
+    void (*label_codes)(const ob_codec *, const ob_targets *, const uint8_t *, size_t, uint64_t,
+                        int32_t *, float *, float *, float *);
     void (*signs_times)(const uint8_t *, size_t, size_t, const double *, double *);
     void (*signs_weighted)(const uint8_t *, size_t, size_t, const double *, double *);
     size_t (*absorb)(ob_memory *, ob_alarm *, const float *, const uint8_t *, size_t, size_t, ob_slot,

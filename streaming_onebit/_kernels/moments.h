@@ -2,53 +2,65 @@
 #ifndef OB_MOMENTS_H
 #define OB_MOMENTS_H
 
+#include <math.h>
+
 #include "encode.h"
 #include "loops.h"
 
-static inline void add_moments(float *restrict z, size_t n, float clip, float *restrict count,
+static inline void add_moments(const float *restrict z, size_t n, float clip, float *restrict count,
                                float *restrict sum, float *restrict squares)
 {
     for (size_t j = 0; j < n; j++) {
         float present = z[j] == z[j] ? 1.0f : 0.0f, held = clipped(z[j], clip);
         count[j] += present, sum[j] += held, squares[j] += held * held;
-        z[j] = z[j] == z[j] ? z[j] : 0;
     }
 }
 
-static size_t add_to_window(ob_rows rows, const double *origin, const double *inverse_spread,
-                            float *window, ob_watch *watch, float *z)
+/* Takes rows up to the one that ends the window, and leaves that one out. Returns how it ends. */
+static int add_to_window(const ob_window *window, ob_rows rows, size_t *taken, float *z)
 {
-    size_t p = rows.width, i = 0;
-    while (i < rows.count && watch->rows < watch->due) {
-        calibrate(ob_row(rows, i++), rows.is_double, origin, inverse_spread, p, z);
-        add_moments(z, p, (float)watch->clip, window, window + p, window + 2 * p);
-        float energy = dot(z, z, p);
+    ob_watch *watch = window->watch;
+    size_t p = rows.width, padded = OB_PADDED(p);
+    float *known = z + padded;
+    for (*taken = 0; *taken < rows.count; ++*taken, watch->rows++) {
+        int due = watch->rows + 1 >= watch->due;
+        /* Multiples of the golden ratio sample evenly, and lock on to no period. */
+        double phase = (uint32_t)((uint32_t)watch->rows * 0x9E3779B9u) / 4294967296.0;
+        if (!due && watch->strain == 0 && phase >= watch->sampled_share) continue;
+
+        calibrate(&window->scaling, ob_row(rows, *taken), rows.is_double, padded, z);
+        for (size_t j = 0; j < padded; j++) known[j] = z[j] == z[j] ? z[j] : 0;
+        float energy = dot(known, known, padded);
         double ratio = energy / watch->usual_energy;
-        int wild = ratio > watch->wild_ratio;
-        watch->wild_run = wild ? watch->wild_run + 1 : 0;
-        watch->strain += (wild ? watch->wild_ratio : ratio) - watch->slack;
-        if (watch->strain < 0) watch->strain = 0;
-        watch->rows++;
+        double wild_run = ratio > watch->wild_ratio ? watch->wild_run + 1 : 0;
+        double strain = watch->strain + (wild_run ? watch->wild_ratio : ratio) - watch->slack;
+        if (strain > watch->limit) return wild_run >= watch->believed_run ? OB_WILD : OB_STRAINED;
         /* A feature that has never moved has no spread: its first move overflows. */
-        if (watch->strain > watch->limit || energy > 3e38f) watch->due = watch->rows;
+        if (due || energy > 3e38f) return OB_DUE;
+        add_moments(z, p, (float)watch->clip, window->sums, window->sums + p, window->sums + 2 * p);
+        watch->strain = strain > 0 ? strain : 0, watch->wild_run = wild_run, watch->sampled++;
     }
-    return i;
+    return OB_OPEN;
+}
+
+static inline int is_beyond(ob_rows rows, size_t i, double limit)
+{
+    const double *doubles = ob_row(rows, i);
+    const float *floats = ob_row(rows, i);
+    const float float_limit = limit < 3.4028234e38 ? (float)limit : 3.4028234e38f;
+    int beyond = 0;
+    if (rows.is_double)
+        for (size_t j = 0; j < rows.width; j++) beyond |= (float)(fabs(doubles[j]) > limit) > 0;
+    else
+        for (size_t j = 0; j < rows.width; j++) beyond |= -(fabsf(floats[j]) > float_limit);
+    return beyond;
 }
 
 static size_t first_beyond(ob_rows rows, double limit)
 {
-    const float float_limit = limit < 3.4028234e38 ? (float)limit : 3.4028234e38f;
-    for (size_t i = 0; i < rows.count; i++) {
-        const double *doubles = ob_row(rows, i);
-        const float *floats = ob_row(rows, i);
-        int beyond = 0;
-        if (rows.is_double)
-            for (size_t j = 0; j < rows.width; j++) beyond |= (float)(doubles[j] > limit || doubles[j] < -limit) > 0;
-        else
-            for (size_t j = 0; j < rows.width; j++) beyond |= (floats[j] > float_limit) | (floats[j] < -float_limit);
-        if (beyond) return i;
-    }
-    return rows.count;
+    size_t i = 0;
+    while (i < rows.count && !is_beyond(rows, i, limit)) i++;
+    return i;
 }
 
 #endif

@@ -30,9 +30,8 @@ static inline void flip(float *x, size_t n, uint64_t key)
     for (size_t start = 0; start < n; start += 64) {
         uint64_t flips = splitmix(key, start / 64);
         size_t j = start, stop = start + 64 < n ? start + 64 : n;
-        for (; j + 4 <= stop; j += 4, flips >>= 4)
-            for (int i = 0; i < 4; i++) x[j + i] *= NIBBLE_FLIPS[flips & 15][i];
-        for (; j < stop; j++) x[j] *= NIBBLE_FLIPS[flips & 15][j % 4];
+        for (; j + 8 <= stop; j += 8, flips >>= 8) flip8(x + j, flips);
+        for (; j < stop; j++, flips >>= 1) x[j] *= OB_SIGN(flips, 1);
     }
 }
 
