@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
@@ -18,7 +18,6 @@ from ._cluster.model import Model
 from ._cluster.settings import Settings
 from ._cluster.summary import Summary
 from ._cluster.tracking import Event
-from ._encode.calibration import Calibration
 from ._encode.calibrator import Calibrator
 from ._encode.encoder import Encoder
 from ._encode.features import (
@@ -27,8 +26,6 @@ from ._encode.features import (
     columns_of,
     dict_table,
     like,
-    positions,
-    rearranged,
 )
 from ._encode.scheme import Dither, Rotation, Scheme
 from ._kernels import binding
@@ -119,16 +116,17 @@ class OneBitClusterer(base.Clusterer, Saveable):
             if shortcut.is_due:
                 self.restart()
             return
-        encoder = self._encoder
+        self._shortcut, encoder = None, self._encoder
         for calibration, sequence, codes in encoder.encode_dict(x):
-            self._learn(calibration, sequence, codes)
+            self._model.learn(calibration, sequence, codes)
         window, intake = encoder.calibrator.window, self._model.intake(calibration)
         self._shortcut = binding.DictLearner(encoder, encoder.reader, window, intake)
 
     def learn_many(self, X: Any, *, n_threads: int = 1) -> None:
         """Learn the rows of an array or a data frame. Threads do not change the result."""
+        self._shortcut = None
         for run in self._encoder.encode_table(self._table(X), n_threads):
-            self._learn(*run)
+            self._model.learn(*run)
 
     def learn_packet(self, packet: Packet) -> Array:
         """Learn a packet's rows, and return the label that each had just before it was learned.
@@ -143,27 +141,22 @@ class OneBitClusterer(base.Clusterer, Saveable):
         """The id of the nearest centre; 0 before anything has been learned."""
         centres = self._model.centres
         label = centres.for_dicts.label(x)
-        if label is None:
-            [row] = self._aligned(dict_table(x))
-            return int(centres.ids[centres.for_rows.label(row)[0]])
-        return label
+        return int(centres.ids_of(dict_table(x))[0]) if label is None else label
 
     def predict_many(self, X: Any) -> Any:
         """An id for each row: an array for an array, a series for a data frame."""
-        centres = self._model.centres
-        labels = [centres.for_rows.label(rows) for rows in self._aligned(self._table(X))]
-        return like(X, centres.ids.take(np.concatenate([np.zeros(0, np.int32), *labels])))
+        return like(X, self._model.centres.ids_of(self._table(X)))
 
     def assess_one(self, x: Mapping[Any, Any]) -> Assessment[int, float]:
         """A row's label, how sure it is, and how far the row lies from every cluster."""
-        found = assess_rows(self._model.centres, self._aligned(dict_table(x)))
+        found = assess_rows(self._model.centres, dict_table(x))
         return Assessment(int(found.label[0]), found.confidence.item(), found.distance.item())
 
     def assess_many(self, X: Any) -> Assessment[Array, Array]:
         """`assess_one` for an array, a data frame or a packet. Nothing is learned."""
         if isinstance(X, Packet):
             return assess_deliveries(self._model.centres, self._resolve(unpack(X)))
-        return assess_rows(self._model.centres, self._aligned(self._table(X)))
+        return assess_rows(self._model.centres, self._table(X))
 
     def restart(self) -> None:
         """Cluster the rows in memory anew, now."""
@@ -241,7 +234,7 @@ class OneBitClusterer(base.Clusterer, Saveable):
         self._encoder, self._receiver, self._model = state.encoder, state.receiver, state.model
 
     def _receive(self, packet: Packet) -> list[tuple[Delivery, Array]]:
-        sections = unpack(packet)
+        self._shortcut, sections = None, unpack(packet)
         deliveries = self._receiver.accept(sections, self._resolve(sections))
         return [(delivery, self._label(delivery)) for delivery in deliveries]
 
@@ -255,16 +248,12 @@ class OneBitClusterer(base.Clusterer, Saveable):
                 )
         return deliveries
 
-    def _learn(self, calibration: Calibration, sequence: int, codes: Array) -> Array:
-        self._shortcut = None
-        return self._model.learn(calibration, sequence, codes)
-
     def _label(self, delivery: Delivery) -> Array:
         record, sequence, codes, is_new = delivery
         if record is None:
             return np.full(len(codes), -1, np.int64)
         if is_new:
-            return self._learn(record.calibration, sequence, codes)
+            return self._model.learn(record.calibration, sequence, codes)
         centres = self._model.centres
         return centres.ids.take(centres.for_codes(record.calibration).label(codes, sequence))
 
@@ -272,11 +261,6 @@ class OneBitClusterer(base.Clusterer, Saveable):
         table = batch_table(X)
         columns_of(table, self._model.centres.space.features, self._encoder.array_width)
         return table
-
-    def _aligned(self, table: Table) -> Iterator[Array]:
-        columns = tuple(range(table.width)) if table.columns is None else table.columns
-        where = positions(self._model.centres.space.features, columns)
-        return (rearranged(block, where) for block in table.blocks())
 
     def _by_id(self, values: list[Any]) -> dict[int, Any]:
         return dict(sorted(zip(self._model.centres.ids.tolist(), values, strict=True)))

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._checks import Array
+from .._encode.features import Table
 from .._wire.receiver import Delivery
 from .centres import Centres
 
@@ -28,12 +28,12 @@ class Assessment(NamedTuple, Generic[Label, Number]):
     distance: Number
 
 
-def assess_rows(centres: Centres, blocks: Iterable[Array]) -> Assessment[Array, Array]:
-    parts = []
-    for rows in blocks:
+def assess_rows(centres: Centres, table: Table) -> Assessment[Array, Array]:
+    def assess(rows: Array) -> tuple[Array, ...]:
         squares = np.empty((len(rows), len(centres.ids)), np.float32)
-        parts.append(_assessed(centres, centres.for_rows.label(rows, squares), squares))
-    return _joined(parts)
+        return _assessed(centres, centres.for_rows.label(rows, squares), squares)
+
+    return _joined(table.mapped(centres.space.features, assess))
 
 
 def assess_deliveries(centres: Centres, deliveries: list[Delivery]) -> Assessment[Array, Array]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks import Array
 from .._encode.calibration import Calibration
-from .._encode.features import LARGEST
+from .._encode.features import Table
 from .._kernels import binding
 from .space import Space
 
@@ -36,12 +36,16 @@ class Centres:
 
     @cached_property
     def for_dicts(self) -> binding.DictLabeller:
-        reader = binding.DictReader(self.space.features, LARGEST)
+        reader = binding.DictReader(self.space.features)
         return binding.DictLabeller(reader, self.for_rows, self.ids.tolist())
 
     @cached_property
     def _targets(self) -> dict[bytes, binding.Targets]:
         return {}
+
+    def ids_of(self, table: Table) -> Array:
+        labels = table.mapped(self.space.features, self.for_rows.label)
+        return self.ids.take(np.concatenate([np.zeros(0, np.int32), *labels]))
 
     def for_codes(self, calibration: Calibration) -> binding.Targets:
         """The centres as the calibration's sensor would rotate them, to meet its bits directly."""

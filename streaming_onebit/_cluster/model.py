@@ -10,7 +10,7 @@ from .._checks import Array
 from .._encode.calibration import Calibration
 from .._kernels import binding
 from .centres import Centres
-from .memory import LIFETIME, Memory
+from .memory import Memory
 from .refine import cluster_shares, refined, trust
 from .schedule import Schedule
 from .search import best_partition
@@ -20,6 +20,7 @@ from .symmetric import opposite_centres, symmetric_labels
 from .tracking import Tracker
 
 _SETTLED = 0.005  # the share of weight that may change cluster
+_LONGEST_WAIT = 128  # in half-lives
 _ROWS_AHEAD = 4096  # labelled at a time; those after a refit are labelled again
 
 
@@ -35,7 +36,7 @@ class Model:
     def empty(cls, settings: Settings, seed: int) -> Model:
         memory = Memory.empty(settings.capacity, settings.halflife, seed)
         # Evidence for one more cluster builds up without moving any row or raising any alarm.
-        schedule = Schedule(LIFETIME * settings.halflife, growth=8)
+        schedule = Schedule(_LONGEST_WAIT * settings.halflife, growth=8)
         if settings.is_auto:
             schedule = Schedule(settings.halflife, growth=1)
         return cls(settings, memory, Centres.none(), schedule, Tracker(not settings.is_auto))

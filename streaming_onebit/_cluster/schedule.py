@@ -11,7 +11,7 @@ from .._checks import Array
 # A row's surprise is its distance from its centre, in standard deviations above the usual. The
 # strain is a CUSUM of surprises; the cap on each keeps a lone glitch from raising the alarm.
 _DUE, _EARLIEST, _STRAIN = range(3)
-_LARGEST_SURPRISE, _SLACK, _LIMIT = 4.0, 0.5, 16.0
+_LARGEST_SURPRISE, _SLACK, _LIMIT = 4.0, 0.5, 20.0
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 4, 256
 _FIRST_ROWS, _UNSETTLED_WAIT = 64, 512
 

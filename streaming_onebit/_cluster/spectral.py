@@ -45,7 +45,7 @@ def embedding(gram: Hollowed, weights: Array, start: Array, dimensions: int) -> 
         if step + 1 < _KRYLOV_BLOCKS:
             block = _orthonormal(image * roots, np.concatenate([roots[None], basis]))
             basis = np.concatenate([basis, block])
-    values, vectors = np.linalg.eigh((basis * roots).astype(float) @ images.T)
+    values, vectors = np.linalg.eigh(((basis * roots) @ images.T).astype(float))
     keep = np.flatnonzero(values > 1e-6 * values.max(initial=0))[-dimensions:]
     # Dividing by the largest value keeps squares within 32 bits, whatever the rows' size.
     mix = vectors[:, keep] / np.sqrt(values[keep] * values.max(initial=0))

@@ -86,6 +86,8 @@ class Calibrator:
         return [*stretches, (self.current, rows[start:])]
 
     def _review(self, last_row: Array, ending: int) -> None:
+        if (np.abs(last_row, dtype=float) > binding.LARGEST).any():
+            raise OverflowError
         n_rows, n_sampled = float(self.watch[_ROWS] + 1), self.watch[_SAMPLED] + 1
         count, shift, variance = self._close_window(last_row, believed=ending == _WILD)
         scale = np.ones(len(count))

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -15,7 +15,6 @@ from .._kernels import binding
 from .calibration import Calibration
 from .calibrator import Calibrator
 from .features import (
-    LARGEST,
     Feature,
     Features,
     Table,
@@ -38,31 +37,35 @@ class Encoder:
 
     @cached_property
     def reader(self) -> binding.DictReader:
-        return binding.DictReader(self.calibrator.features, LARGEST)
+        return binding.DictReader(self.calibrator.features)
 
     def encode_dict(self, x: object) -> list[Run]:
         row = self.reader.read(x)
         if row is None:
-            return list(self.encode_table(dict_table(x)))
+            return self.encode_table(dict_table(x))
         [(calibration, _)] = self.calibrator.split(row)
         self.sequence += 1
         return [(calibration, self.sequence - 1, calibration.codec.encode(row, self.sequence - 1))]
 
-    def encode_table(self, table: Table, n_threads: int = 1) -> Iterator[Run]:
-        """All checks come before the first change of state."""
+    def encode_table(self, table: Table, n_threads: int = 1) -> list[Run]:
+        """Values are checked on the way, which saves a pass, so a refusal undoes the rest."""
         whole_number("n_threads", n_threads, 1, 1024)
-        known = self.calibrator.features
-        columns = columns_of(table, known, self.array_width)
-        if known != columns and table.n_rows:
-            self.calibrator.scheme.check_width(len({*known, *columns}))
+        calibrator, sequence = self.calibrator, self.sequence
+        columns = columns_of(table, calibrator.features, self.array_width)
+        if calibrator.features != columns and table.n_rows:
+            calibrator.scheme.check_width(len({*calibrator.features, *columns}))
+        before = replace(calibrator, sums=calibrator.sums.copy(), watch=calibrator.watch.copy())
+        try:
+            runs = _encoded(self._stretches(table, columns), n_threads)
+        except BaseException as error:
+            self.calibrator, self.sequence = before, sequence
+            vars(self).pop("reader", None)
+            if isinstance(error, OverflowError):
+                table.check_sizes()
+            raise
         if table.columns is None and table.n_rows:
             self.array_width = table.width
-        stretches = self._stretches(table, columns)
-        if n_threads == 1:
-            yield from map(_encode, stretches)
-            return
-        with ThreadPoolExecutor(n_threads) as pool:
-            yield from _in_turn(pool, stretches, ahead=2 * n_threads)
+        return runs
 
     def _stretches(self, table: Table, columns: Features) -> Iterator[Run]:
         for block in table.blocks():
@@ -94,11 +97,13 @@ def _encode(stretch: Run) -> Run:
     return calibration, sequence, calibration.codec.encode(rows, sequence)
 
 
-def _in_turn(pool: ThreadPoolExecutor, stretches: Iterator[Run], ahead: int) -> Iterator[Run]:
-    """`pool.map`, without taking all of its input at once."""
-    jobs = []
-    for stretch in stretches:
-        jobs.append(pool.submit(_encode, stretch))
-        if len(jobs) > ahead:
-            yield jobs.pop(0).result()
-    yield from (job.result() for job in jobs)
+def _encoded(stretches: Iterator[Run], n_threads: int) -> list[Run]:
+    if n_threads == 1:
+        return list(map(_encode, stretches))
+    jobs: list[Future[Run]] = []
+    with ThreadPoolExecutor(n_threads) as pool:
+        for stretch in stretches:
+            jobs.append(pool.submit(_encode, stretch))
+            if len(jobs) > 2 * n_threads:  # blocks may be copies, so few wait at a time
+                jobs[-2 * n_threads].result()
+    return [job.result() for job in jobs]

@@ -7,25 +7,26 @@ import numbers
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import Any, TypeVar
 
 import narwhals.stable.v2 as nw
 import numpy as np
 from river.utils.dataframe import to_native_series
 
 from .._checks import Array
-from .._kernels import binding
+from .._kernels.binding import LARGEST
 
 Feature = int | float | str | tuple[int | float | str, ...]
 Features = tuple[Feature, ...]
 
-LARGEST = 1e150  # squares must fit a float
 _BLOCK_ENTRIES = 2**20
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Table:
-    """Input that has passed every check. `columns` is None for an array, which has no names."""
+    """`columns` is None for an array, which has no names. Values are checked as they are used."""
 
     columns: Features | None
     n_rows: int
@@ -39,23 +40,44 @@ class Table:
     def name(self, column: int) -> Feature:
         return column if self.columns is None else self.columns[column]
 
+    def check_sizes(self) -> None:
+        """Names the value behind a kernel's OverflowError, or checks what no kernel will see."""
+        for block in self.blocks():
+            if (beyond := np.abs(block, dtype=float) > LARGEST).any():
+                row, column = divmod(int(beyond.argmax()), self.width)
+                raise ValueError(
+                    f"feature {self.name(column)!r} must be finite and at most {LARGEST:g} "
+                    f"in size, got {block[row, column]}"
+                ) from None
+
+    def mapped(self, features: Features, work: Callable[[Array], T]) -> list[T]:
+        """The result of `work` on each block, with its columns in the order of `features`."""
+        where = positions(features, self.columns or tuple(range(self.width)))
+        if where is not None:
+            self.check_sizes()
+        try:
+            return [work(rearranged(block, where)) for block in self.blocks()]
+        except OverflowError:
+            self.check_sizes()
+            raise
+
 
 def dict_table(x: object) -> Table:
     if not isinstance(x, Mapping):
         raise TypeError(f"a row must be a dict of features, got {type(x).__name__}")
     row = np.array([[_number(name, value) for name, value in x.items()]], float)
-    return _checked(Table(tuple(map(_feature, x)), 1, len(x), lambda start, stop: row))
+    return Table(tuple(map(_feature, x)), 1, len(x), lambda start, stop: row)
 
 
 def batch_table(X: Any) -> Table:
     if not isinstance(X, np.ndarray):
         frame = nw.from_native(X, eager_only=True, pass_through=True)
         if isinstance(frame, nw.DataFrame):
-            return _checked(_frame_table(frame))
+            return _frame_table(frame)
         X = np.asarray(X) if hasattr(X, "__array__") else np.array(X, object)
     if X.ndim != 2 or not X.shape[1]:
         raise ValueError(f"X must be a data frame or a 2-D array of rows, got shape {X.shape}")
-    return _checked(Table(None, *X.shape, lambda start, stop: _floats(X[start:stop], None)))
+    return Table(None, *X.shape, lambda start, stop: _floats(X[start:stop], None))
 
 
 def like(X: Any, labels: Array) -> Any:
@@ -163,18 +185,6 @@ def _feature(name: object) -> Feature:
     if isinstance(name, tuple) and not any(isinstance(part, tuple) for part in name):
         return tuple(map(_feature, name))  # type: ignore[arg-type]
     raise TypeError(f"feature name {name!r} must be text, a number or a flat tuple of those")
-
-
-def _checked(table: Table) -> Table:
-    for block in table.blocks():
-        row = binding.first_beyond(block, LARGEST)
-        if row < len(block):
-            column = int(np.argmax(np.abs(block[row], dtype=float) > LARGEST))
-            raise ValueError(
-                f"feature {table.name(column)!r} must be finite and at most {LARGEST:g} in size, "
-                f"got {block[row, column]}"
-            )
-    return table
 
 
 class NotANumberError(TypeError, ValueError):

@@ -52,30 +52,43 @@ static inline void age_row(ob_memory *m, size_t from, uint64_t random)
     m->counts[cluster]++;
 }
 
-static size_t absorb(ob_memory *m, ob_alarm *alarm, const float *spreads, const uint8_t *codes,
-                     size_t count, size_t size, ob_slot row, uint32_t variants,
-                     const int32_t *labels, const float *nearest)
+static inline void copy_code(uint8_t *to, const uint8_t *from, size_t size)
 {
-    size_t i = 0, head = (size_t)row.number % m->recent;
-    double strain = alarm->strain;
-    for (; i < count && row.number < alarm->due; i++, row.number++) {
-        if (m->size < m->recent)
-            head = m->size++;
-        else
-            age_row(m, head, splitmix(m->seed, (uint64_t)row.number));
-        row.cluster = labels[i];
-        row.weight = m->weight *= m->growth;
-        m->slots[head] = row;
-        memcpy(m->codes + head * m->stride, codes + i * size, size);
-        head = head + 1 < m->recent ? head + 1 : 0;
-        row.variant = (uint32_t)row.variant + 1 < variants ? row.variant + 1 : 0;
+    size_t j = 0; /* a call to memcpy would cost more than the copy */
+    for (; j + 16 <= size && j < 64; j += 16) memcpy(to + j, from + j, 16);
+    if (j + 1 == size)
+        to[j] = from[j];
+    else
+        memcpy(to + j, from + j, size - j);
+}
 
-        double surprise = (nearest[i] / spreads[labels[i]] - 1) * alarm->sensitivity;
-        strain += (surprise < alarm->largest ? surprise : alarm->largest) - alarm->slack;
-        strain = strain > 0 ? strain : 0;
-        if (strain > alarm->limit && row.number + 1 >= alarm->earliest) alarm->due = (double)row.number + 1;
+/* `first` gives the number, calibration and rotation of the first row. Stops when a refit is due. */
+static size_t absorb(ob_memory *memory, ob_alarm *shared_alarm, const float *spreads,
+                     const uint8_t *codes, size_t count, size_t size, ob_slot first,
+                     uint32_t variants, const int32_t *labels, const float *nearest)
+{
+    ob_memory m = *memory; /* copies, which no store to the codes can change */
+    ob_alarm alarm = *shared_alarm;
+    size_t i = 0, head = (size_t)((uint64_t)first.number % m.recent);
+    uint32_t variant = (uint32_t)first.variant;
+    for (int64_t number = first.number; i < count && number < alarm.due; i++, number++) {
+        if (m.size < m.recent)
+            head = m.size++;
+        else
+            age_row(&m, head, splitmix(m.seed, (uint64_t)number));
+        ob_slot *slot = m.slots + head;
+        slot->weight = m.weight *= m.growth, slot->number = number, slot->cluster = labels[i];
+        slot->calibration = first.calibration, slot->variant = (int32_t)variant;
+        copy_code(m.codes + head * m.stride, codes + i * size, size);
+        head = head + 1 < m.recent ? head + 1 : 0;
+        variant = variant + 1 < variants ? variant + 1 : 0;
+
+        double surprise = (nearest[i] / spreads[labels[i]] - 1) * alarm.sensitivity;
+        alarm.strain += (surprise < alarm.largest ? surprise : alarm.largest) - alarm.slack;
+        alarm.strain = (alarm.strain + fabs(alarm.strain)) / 2; /* at least zero, without a branch */
+        if (alarm.strain > alarm.limit && number + 1 >= alarm.earliest) alarm.due = (double)number + 1;
     }
-    alarm->strain = strain;
+    *memory = m, *shared_alarm = alarm;
     return i;
 }
 

@@ -17,28 +17,31 @@ static inline float smallest(const float *values, size_t n, int32_t *where)
     return best;
 }
 
-static void label_rows(const ob_points *points, ob_rows rows, int32_t *labels, float *distances,
-                       float *z)
+static int label_rows(const ob_points *points, ob_rows rows, int32_t *labels, float *distances,
+                      float *z)
 {
     size_t k = points->k, n = OB_PADDED(rows.width);
-    float *kept = z + n, *scores = kept + n, energy;
+    float *kept = z + n, *scores = kept + n;
     for (size_t i = 0; i < rows.count; i++) {
         calibrate(&points->scaling, ob_row(rows, i), rows.is_double, n, z);
-        dots(z, z, n, 1, &energy);
-        if (energy < 1e30f) {
-            for (size_t c = 0; c < k; c += 4) dots(z, points->coordinates + c * n, n, 4, scores + c);
+        for (size_t c = 0; c < k; c += 4) dots4(z, points->coordinates + c * n, n, scores + c);
+        float energy = distances ? dot16(z, z, n) : 0;
+        int is_unusual = !(fabsf(scores[0]) < 1e30f);
+        if (ob_overflows(rows, i, is_unusual)) return 1;
+        if (!is_unusual) {
             for (size_t c = 0; c < k; c++) scores[c] = points->norms[c] - 2 * scores[c];
         } else { /* a value is missing, and so left out of the distance, or it is huge */
             for (size_t c = 0; c < k; c++) {
                 const float *point = points->coordinates + c * n;
                 for (size_t j = 0; j < n; j++) kept[j] = clipped(z[j] - point[j], 1e15f);
-                scores[c] = dot(kept, kept, n);
+                scores[c] = dot16(kept, kept, n);
             }
             energy = 0;
         }
         smallest(scores, k, labels + i);
         for (size_t c = 0; distances && c < k; c++) distances[i * k + c] = scores[c] + energy;
     }
+    return 0;
 }
 
 static void rotate_centres(const ob_codec *codec, const float *centres, ob_targets *targets, float *x)

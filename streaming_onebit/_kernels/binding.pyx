@@ -5,8 +5,9 @@ cimport cython
 cimport numpy as cnp
 from cpython.dict cimport PyDict_Next
 from cpython.float cimport PyFloat_AS_DOUBLE
+from cpython.list cimport PyList_GET_ITEM
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from cpython.object cimport Py_TYPE, PyObject, PyTypeObject
+from cpython.object cimport PyObject, PyTypeObject
 from cpython.pystate cimport PyThreadState
 from libc.math cimport NAN, fabs, frexp
 from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
@@ -27,6 +28,8 @@ cnp.import_array()
 include "arrays.pxi"
 include "dicts.pxi"
 
+LARGEST = OB_LARGEST  # a row with a larger value raises OverflowError
+
 cdef const ob_loops *loops
 
 
@@ -46,14 +49,6 @@ def current_path():
 
 
 use_path(os.environ.get("STREAMING_ONEBIT_KERNELS") or available_paths()[0])
-
-
-def first_beyond(array, double limit):
-    cdef ob_rows rows = as_rows(array, extent(array, 1))
-    cdef size_t index
-    with nogil:
-        index = loops.first_beyond(rows, limit)
-    return index
 
 
 def signs_times(codes, vector):
@@ -137,7 +132,8 @@ cdef class Codec:
         cdef void *out = cnp.PyArray_DATA(codes)
         cdef Scratch space = Scratch(2 * OB_PADDED(self.c.width))
         with nogil:
-            loops.encode(&self.c, rows, sequence, out, space.floats)
+            if loops.encode(&self.c, rows, sequence, out, space.floats):
+                raise OverflowError
         return codes
 
     def decode(self, amplitudes, stretch, shift, codes, variants, members, rows, lengths):
@@ -181,7 +177,8 @@ cdef class Points:
         cdef void *out = cnp.PyArray_DATA(labels)
         cdef Scratch space = self.scratch()
         with nogil:
-            loops.label_rows(&self.c, rows, out, table, space.floats)
+            if loops.label_rows(&self.c, rows, out, table, space.floats):
+                raise OverflowError
         return labels
 
     cdef Scratch scratch(self):

@@ -5,11 +5,12 @@
 #include "moments.h"
 #include "signs.h"
 
-static void encode(const ob_codec *codec, ob_rows rows, uint64_t sequence, uint8_t *codes, float *scratch)
+static int encode(const ob_codec *codec, ob_rows rows, uint64_t sequence, uint8_t *codes, float *scratch)
 {
-    for (size_t i = 0; i < rows.count; i++)
-        encode_row(codec, ob_row(rows, i), rows.is_double, sequence + i, scratch,
-                   codes + i * ob_code_size(codec));
+    for (size_t i = 0; i < rows.count; i++, codes += ob_code_size(codec))
+        if (ob_overflows(rows, i, encode_row(codec, ob_row(rows, i), rows.is_double, sequence + i, scratch, codes)))
+            return 1;
+    return 0;
 }
 
 /* For each index i in `members`: out[i] = shift + stretch * amplitude * R' b, and lengths[i] is
@@ -35,5 +36,5 @@ static void decode(const ob_codec *codec, const ob_view *view, const uint8_t *co
 }
 
 static const ob_loops LOOPS = {
-    first_beyond, add_to_window, encode,         decode, label_rows, rotate_centres,
-    label_codes,  signs_times,   signs_weighted, absorb, grow_cells};
+    add_to_window, encode,         decode, label_rows, rotate_centres, label_codes,
+    signs_times,   signs_weighted, absorb, grow_cells};

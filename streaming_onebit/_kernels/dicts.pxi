@@ -8,12 +8,11 @@ cdef class DictReader:
     cdef list last_keys
     cdef cnp.ndarray last_slots
     cdef size_t width
-    cdef double limit
 
-    def __cinit__(self, features, double limit):
+    def __cinit__(self, features):
         self.slots = {feature: slot for slot, feature in enumerate(features)}
         self.last_keys, self.last_slots = list(self.slots), np.arange(len(features), dtype="i4")
-        self.width, self.limit = len(features), limit
+        self.width = len(features)
         if len(self.slots) != len(features):
             raise ValueError("features repeat")
 
@@ -35,7 +34,7 @@ cdef class DictReader:
             for j in range(self.width):
                 out[j] = NAN
         while i < self.width and PyDict_Next(x, &position, &key, &value):
-            if Py_TYPE(<object>value) == <PyTypeObject *>float:
+            if value.ob_type == <PyTypeObject *>float:
                 number = PyFloat_AS_DOUBLE(<object>value)
             elif <object>value is None:
                 number = NAN
@@ -45,9 +44,9 @@ cdef class DictReader:
                 number = <object>value
             else:
                 return False
-            if fabs(number) > self.limit:
+            if fabs(number) > OB_LARGEST:
                 return False
-            if key != <PyObject *>self.last_keys[i]:
+            if key != PyList_GET_ITEM(self.last_keys, i):
                 slot = self.slots.get(<object>key)
                 if slot is None:
                     return False

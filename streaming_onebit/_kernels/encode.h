@@ -39,26 +39,33 @@ static inline int gain_of(float mean_square)
     return gain < 0 ? 0 : gain > 255 ? 255 : gain;
 }
 
-/* `scratch` holds OB_PADDED(width) floats, and twice that for a Haar rotation. */
-static inline void encode_row(const ob_codec *codec, const void *row, int is_double,
-                              uint64_t sequence, float *scratch, uint8_t *code)
+/* `scratch` holds OB_PADDED(width) floats, and twice that for a Haar rotation.
+ * Returns whether the row was unusual: a value may have been missing or clipped. */
+static inline int encode_row(const ob_codec *codec, const void *row, int is_double,
+                             uint64_t sequence, float *scratch, uint8_t *code)
 {
     size_t padded = OB_PADDED(codec->width), n_bytes = (codec->n_bits + 7) / 8;
-    float clip = codec->clip, energy;
+    float clip = codec->clip;
     calibrate(&codec->scaling, row, is_double, padded, scratch);
-    dots(scratch, scratch, padded, 1, &energy);
-    if (!(energy < clip * clip)) { /* a value may be missing or too large */
+    float energy = dot16(scratch, scratch, padded);
+    int is_unusual = !(energy < clip * clip);
+    if (is_unusual) {
         for (size_t j = 0; j < padded; j++) scratch[j] = clipped(scratch[j], clip);
-        dots(scratch, scratch, padded, 1, &energy);
+        energy = dot16(scratch, scratch, padded);
     }
     int gain = gain_of(energy / (float)codec->width);
     rotate(codec, (uint32_t)(sequence % codec->variants), 0, scratch, scratch + padded);
 
-    float step = (codec->fixed_dither + codec->relative_dither * exp2_eighths(gain - 128)) / 128;
-    uint64_t key = splitmix(splitmix(codec->seed, OB_DITHER), sequence);
-    for (size_t i = 0; i < n_bytes; i++) code[i] = dithered_signs8(scratch + 8 * i, splitmix(key, i), step);
+    float lambda = codec->fixed_dither + codec->relative_dither * exp2_eighths(gain - 128);
+    uint32_t counter = (uint32_t)splitmix(splitmix(codec->seed, OB_DITHER), sequence);
+    for (size_t i = 0; i < n_bytes; i += 2, counter += 8) {
+        unsigned bits = dithered_signs16(scratch + 8 * i, counter, lambda * 0x1p-31f);
+        code[i] = (uint8_t)bits;
+        if (i + 1 < n_bytes) code[i + 1] = (uint8_t)(bits >> 8);
+    }
     code[n_bytes - 1] &= (uint8_t)(0xFF >> (8 * n_bytes - codec->n_bits));
     if (codec->has_gain) code[n_bytes] = (uint8_t)gain;
+    return is_unusual;
 }
 
 #endif

@@ -8,6 +8,8 @@
 #include <stdint.h>
 #include <string.h>
 
+#define OB_MIX1 0x85EBCA6Bu /* hash32 is the finaliser of MurmurHash3 */
+#define OB_MIX2 0xC2B2AE35u
 #define OB_SIGN(n, bit) ((n) & (bit) ? -1 : 1)
 #define OB_FLIP4(n) {OB_SIGN(n, 1), OB_SIGN(n, 2), OB_SIGN(n, 4), OB_SIGN(n, 8)}
 static const float NIBBLE_FLIPS[16][4] = {
@@ -61,35 +63,58 @@ static inline void hadamard64(float *x, uint64_t flips, float scale)
     for (int i = 0; i < 8; i++) _mm256_storeu_ps(x + 8 * i, v[i]);
 }
 
-static inline __m256 add_product(__m256 sum, __m256 a, const float *b)
+static inline __m128 sums4(__m256 a, __m256 b, __m256 c, __m256 d)
 {
-    return _mm256_add_ps(sum, _mm256_mul_ps(a, _mm256_loadu_ps(b)));
+    __m256 all = _mm256_hadd_ps(_mm256_hadd_ps(a, b), _mm256_hadd_ps(c, d));
+    return _mm_add_ps(_mm256_castps256_ps128(all), _mm256_extractf128_ps(all, 1));
 }
 
-/* Dot products of `a` with `count` rows (1 to 4) of n entries; n is a multiple of 16. */
-static inline void dots(const float *a, const float *rows, size_t n, int count, float *out)
+/* Dot products of `a` with four rows of n entries; n is a multiple of 16. These alone round
+ * differently in the two forms. They only predict: nothing that is sent or learned uses them. */
+static inline void dots4(const float *a, const float *rows, size_t n, float *out)
 {
     __m256 low[4], high[4];
     for (int c = 0; c < 4; c++) low[c] = high[c] = _mm256_setzero_ps();
-    for (size_t j = 0; j < n; j += 16) {
-        __m256 first = _mm256_loadu_ps(a + j), second = _mm256_loadu_ps(a + j + 8);
-        for (int c = 0; c < count; c++) {
-            low[c] = add_product(low[c], first, rows + c * n + j);
-            high[c] = add_product(high[c], second, rows + c * n + j + 8);
+    for (const float *end = a + n; a < end; a += 16, rows += 16) {
+        __m256 first = _mm256_loadu_ps(a), second = _mm256_loadu_ps(a + 8);
+        for (size_t c = 0; c < 4; c++) {
+            low[c] = _mm256_fmadd_ps(first, _mm256_loadu_ps(rows + c * n), low[c]);
+            high[c] = _mm256_fmadd_ps(second, _mm256_loadu_ps(rows + c * n + 8), high[c]);
         }
     }
-    for (int c = 0; c < count; c++) low[c] = _mm256_add_ps(low[c], high[c]);
-    __m256 all = _mm256_hadd_ps(_mm256_hadd_ps(low[0], low[1]), _mm256_hadd_ps(low[2], low[3]));
-    __m128 sums = _mm_add_ps(_mm256_castps256_ps128(all), _mm256_extractf128_ps(all, 1));
-    memcpy(out, &sums, (size_t)count * sizeof *out);
+    for (int c = 0; c < 4; c++) low[c] = _mm256_add_ps(low[c], high[c]);
+    _mm_storeu_ps(out, sums4(low[0], low[1], low[2], low[3]));
 }
 
-/* The signs of y[j] + (byte j of `noise` - 127.5) * step, as one byte. */
-static inline uint8_t dithered_signs8(const float *y, uint64_t noise, float step)
+/* A dot product in a fixed order of addition; n is a multiple of 16. */
+static inline float dot16(const float *a, const float *b, size_t n)
 {
-    __m256 bytes = _mm256_cvtepi32_ps(_mm256_cvtepu8_epi32(_mm_cvtsi64_si128((long long)noise)));
-    __m256 edge = _mm256_mul_ps(_mm256_sub_ps(_mm256_set1_ps(127.5f), bytes), _mm256_set1_ps(step));
-    return (uint8_t)_mm256_movemask_ps(_mm256_cmp_ps(_mm256_loadu_ps(y), edge, _CMP_GE_OQ));
+    __m256 low = _mm256_setzero_ps(), high = low;
+    for (size_t j = 0; j < n; j += 16) {
+        low = _mm256_add_ps(low, _mm256_mul_ps(_mm256_loadu_ps(a + j), _mm256_loadu_ps(b + j)));
+        high = _mm256_add_ps(high, _mm256_mul_ps(_mm256_loadu_ps(a + j + 8), _mm256_loadu_ps(b + j + 8)));
+    }
+    low = _mm256_add_ps(low, high);
+    __m128 four = _mm_add_ps(_mm256_castps256_ps128(low), _mm256_extractf128_ps(low, 1));
+    __m128 two = _mm_add_ps(four, _mm_movehl_ps(four, four));
+    return _mm_cvtss_f32(_mm_add_ss(two, _mm_movehdup_ps(two)));
+}
+
+/* Bit j says whether y[j] >= noise * step, for 16 entries. The noise is hash32(counter + j) for
+ * the first eight, read as signed, and the same shifted left by 16 bits for the others. */
+static inline unsigned dithered_signs16(const float *y, uint32_t counter, float step)
+{
+    __m256i h = _mm256_add_epi32(_mm256_set1_epi32((int)counter), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+    h = _mm256_mullo_epi32(_mm256_xor_si256(h, _mm256_srli_epi32(h, 16)), _mm256_set1_epi32((int)OB_MIX1));
+    h = _mm256_mullo_epi32(_mm256_xor_si256(h, _mm256_srli_epi32(h, 13)), _mm256_set1_epi32((int)OB_MIX2));
+    h = _mm256_xor_si256(h, _mm256_srli_epi32(h, 16));
+    unsigned bits = 0;
+    for (int half = 0; half < 2; half++, h = _mm256_slli_epi32(h, 16)) {
+        __m256 edge = _mm256_mul_ps(_mm256_cvtepi32_ps(h), _mm256_set1_ps(step));
+        edge = _mm256_cmp_ps(edge, _mm256_loadu_ps(y + 8 * half), _CMP_LE_OQ);
+        bits |= (unsigned)_mm256_movemask_ps(edge) << 8 * half;
+    }
+    return bits;
 }
 
 /* One byte, 0 or 1, for each of the 32 bits at `code`. */
@@ -142,15 +167,19 @@ static inline void flip8(float *restrict x, uint64_t bits)
     for (int j = 0; j < 4; j++) x[4 + j] *= NIBBLE_FLIPS[bits >> 4 & 15][j];
 }
 
-static inline void dots(const float *a, const float *rows, size_t n, int count, float *out)
+static inline float dot16(const float *a, const float *b, size_t n)
 {
-    for (int c = 0; c < count; c++, rows += n) {
-        float lane[16] = {0};
-        for (size_t j = 0; j < n; j += 16)
-            for (size_t i = 0; i < 16; i++) lane[i] += a[j + i] * rows[j + i];
-        for (int i = 0; i < 8; i++) lane[i] += lane[i + 8];
-        out[c] = ((lane[0] + lane[1]) + (lane[2] + lane[3])) + ((lane[4] + lane[5]) + (lane[6] + lane[7]));
-    }
+    float lane[16] = {0};
+    for (size_t j = 0; j < n; j += 16)
+        for (size_t i = 0; i < 16; i++) lane[i] += a[j + i] * b[j + i];
+    for (int i = 0; i < 8; i++) lane[i] += lane[i + 8];
+    for (int i = 0; i < 4; i++) lane[i] += lane[i + 4];
+    return (lane[0] + lane[2]) + (lane[1] + lane[3]);
+}
+
+static inline void dots4(const float *a, const float *rows, size_t n, float *out)
+{
+    for (size_t c = 0; c < 4; c++) out[c] = dot16(a, rows + c * n, n);
 }
 
 /* Two stages on four interleaved columns. Three such passes restore the order of the 64. */
@@ -173,12 +202,20 @@ static inline void hadamard64(float *x, uint64_t flips, float scale)
     butterflies64(y, x);
 }
 
-static inline uint8_t dithered_signs8(const float *y, uint64_t noise, float step)
+static inline unsigned dithered_signs16(const float *y, uint32_t counter, float step)
 {
-    unsigned byte = 0;
-    for (int j = 0; j < 8; j++)
-        byte |= (unsigned)(y[j] >= (127.5f - (float)(int)(noise >> 8 * j & 255)) * step) << j;
-    return (uint8_t)byte;
+    static const uint32_t BIT[8] = {1, 2, 4, 8, 16, 32, 64, 128};
+    uint32_t bits = 0;
+#pragma GCC unroll 1 /* left as a loop, it is vectorised */
+    for (uint32_t j = 0; j < 8; j++) {
+        uint32_t h = counter + j;
+        h = (h ^ h >> 16) * OB_MIX1;
+        h = (h ^ h >> 13) * OB_MIX2;
+        h ^= h >> 16;
+        bits |= BIT[j] & -(uint32_t)(y[j] >= (float)(int32_t)h * step);
+        bits |= BIT[j] << 8 & -(uint32_t)((y + 8)[j] >= (float)(int32_t)(h << 16) * step);
+    }
+    return bits;
 }
 
 #define OB_BITS(n) {n & 1, n >> 1 & 1, n >> 2 & 1, n >> 3 & 1}
@@ -209,8 +246,7 @@ static inline void bit_dots4(const uint8_t *bits, const int8_t *weights, size_t 
 /* A dot product in a fixed order of addition, so that every machine rounds it alike. */
 static inline float dot(const float *a, const float *b, size_t n)
 {
-    float sum;
-    dots(a, b, n / 16 * 16, 1, &sum);
+    float sum = dot16(a, b, n / 16 * 16);
     for (size_t j = n / 16 * 16; j < n; j++) sum += a[j] * b[j];
     return sum;
 }

@@ -2,6 +2,9 @@
 #ifndef OB_LOOPS_H
 #define OB_LOOPS_H
 
+#include <float.h>
+#include <math.h>
+
 #include "codec.h"
 
 #define OB_FOURS(k) (((k) + 3) / 4 * 4)
@@ -15,6 +18,22 @@ typedef struct {
 static inline const void *ob_row(ob_rows rows, size_t i)
 {
     return rows.data + i * rows.width * (rows.is_double ? sizeof(double) : sizeof(float));
+}
+
+#define OB_LARGEST 1e150 /* squares must fit a double */
+
+/* Whether row i holds a value beyond the largest. A float can only be so by being infinite, which
+ * the caller's own sums have shown: `is_unusual`. */
+static inline int ob_overflows(ob_rows rows, size_t i, int is_unusual)
+{
+    const double *doubles = ob_row(rows, i);
+    const float *floats = ob_row(rows, i);
+    int found = 0;
+    if (rows.is_double)
+        for (size_t j = 0; j < rows.width; j++) found |= (float)(fabs(doubles[j]) > OB_LARGEST) > 0;
+    else if (is_unusual)
+        for (size_t j = 0; j < rows.width; j++) found |= fabsf(floats[j]) > FLT_MAX;
+    return found;
 }
 
 /* When a window of moments ends. Calibrator sets the fields and explains them. */
@@ -71,13 +90,13 @@ typedef struct {
     double due, earliest, strain, sensitivity, largest, slack, limit;
 } ob_alarm;
 
+/* `encode` and `label_rows` return whether they stopped at a row that overflows. */
 typedef struct {
-    size_t (*first_beyond)(ob_rows, double);
     int (*add_to_window)(const ob_window *, ob_rows, size_t *, float *);
-    void (*encode)(const ob_codec *, ob_rows, uint64_t, uint8_t *, float *);
+    int (*encode)(const ob_codec *, ob_rows, uint64_t, uint8_t *, float *);
     void (*decode)(const ob_codec *, const ob_view *, const uint8_t *, size_t, const int32_t *,
                    const int32_t *, size_t, float *, float *, float *);
-    void (*label_rows)(const ob_points *, ob_rows, int32_t *, float *, float *);
+    int (*label_rows)(const ob_points *, ob_rows, int32_t *, float *, float *);
     void (*rotate_centres)(const ob_codec *, const float *, ob_targets *, float *);
     void (*label_codes)(const ob_codec *, const ob_targets *, const uint8_t *, size_t, uint64_t,
                         int32_t *, float *, float *, float *);

@@ -56,12 +56,11 @@ cdef extern from "loops.h" nogil:
     ctypedef struct ob_alarm:
         double due
     ctypedef struct ob_loops:
-        size_t (*first_beyond)(ob_rows, double) noexcept nogil
         int (*add_to_window)(ob_window *, ob_rows, size_t *, void *) noexcept nogil
-        void (*encode)(ob_codec *, ob_rows, uint64_t, void *, void *) noexcept nogil
+        int (*encode)(ob_codec *, ob_rows, uint64_t, void *, void *) noexcept nogil
         void (*decode)(ob_codec *, ob_view *, void *, size_t, void *, void *, size_t, void *,
                        void *, void *) noexcept nogil
-        void (*label_rows)(ob_points *, ob_rows, void *, void *, void *) noexcept nogil
+        int (*label_rows)(ob_points *, ob_rows, void *, void *, void *) noexcept nogil
         void (*rotate_centres)(ob_codec *, void *, ob_targets *, void *) noexcept nogil
         void (*label_codes)(ob_codec *, ob_targets *, void *, size_t, uint64_t, void *, void *,
                             void *, void *) noexcept nogil
@@ -72,6 +71,7 @@ cdef extern from "loops.h" nogil:
         void (*grow_cells)(void *, void *, size_t, size_t, size_t, size_t, void *, size_t, size_t,
                            void *, void *) noexcept nogil
     enum: OB_HAAR, OB_OPEN
+    const double OB_LARGEST
     size_t OB_PADDED(size_t)
     size_t OB_FOURS(size_t)
     size_t ob_code_size(ob_codec *)

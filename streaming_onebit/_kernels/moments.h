@@ -2,8 +2,6 @@
 #ifndef OB_MOMENTS_H
 #define OB_MOMENTS_H
 
-#include <math.h>
-
 #include "encode.h"
 #include "loops.h"
 
@@ -41,26 +39,6 @@ static int add_to_window(const ob_window *window, ob_rows rows, size_t *taken, f
         watch->strain = strain > 0 ? strain : 0, watch->wild_run = wild_run, watch->sampled++;
     }
     return OB_OPEN;
-}
-
-static inline int is_beyond(ob_rows rows, size_t i, double limit)
-{
-    const double *doubles = ob_row(rows, i);
-    const float *floats = ob_row(rows, i);
-    const float float_limit = limit < 3.4028234e38 ? (float)limit : 3.4028234e38f;
-    int beyond = 0;
-    if (rows.is_double)
-        for (size_t j = 0; j < rows.width; j++) beyond |= (float)(fabs(doubles[j]) > limit) > 0;
-    else
-        for (size_t j = 0; j < rows.width; j++) beyond |= -(fabsf(floats[j]) > float_limit);
-    return beyond;
-}
-
-static size_t first_beyond(ob_rows rows, double limit)
-{
-    size_t i = 0;
-    while (i < rows.count && !is_beyond(rows, i, limit)) i++;
-    return i;
 }
 
 #endif
