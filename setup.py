@@ -18,7 +18,7 @@ FLAGS = (
 binding = Extension(
     "streaming_onebit._kernels.binding",
     [f"{KERNELS}/binding.pyx", f"{KERNELS}/portable.c", f"{KERNELS}/avx2.c"],
-    depends=sorted(glob(f"{KERNELS}/*.h")),
+    depends=sorted(glob(f"{KERNELS}/*.h") + glob(f"{KERNELS}/*.px[di]")),
     include_dirs=[KERNELS, numpy.get_include()],
     define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
     extra_compile_args=FLAGS,

@@ -91,8 +91,11 @@ def check_model(model: Model, settings: Settings) -> None:
         and held["number"].max(initial=-1) == memory.n_rows - 1,
     )
     alarm = model.schedule.alarm
-    _require("schedule", _fits(alarm, "f8", 7) and alarm[0] > memory.n_rows)
-    _require("schedule", model.schedule.wait >= 1 and model.schedule.longest_wait >= 1)
+    _require(
+        "schedule",
+        _fits(alarm, "f8", 7) and 0 < alarm[0] - memory.n_rows <= 256 * settings.halflife,
+    )
+    _require("schedule", 0 <= model.schedule.last <= memory.n_rows and model.schedule.pause > 0)
 
 
 def _fits_a_packet(origin: Sender | Record) -> bool:

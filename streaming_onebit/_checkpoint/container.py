@@ -15,7 +15,7 @@ import msgspec
 import numpy as np
 
 from .._cluster.memory import SLOT
-from .._encode.calibration import Calibration
+from .._encode.calibration import Calibration, unpacked
 
 VERSION = 1
 
@@ -75,7 +75,7 @@ def _plain(value: object) -> object:
 
 def _rich(wanted: type, value: Any) -> object:
     if wanted is Calibration:
-        return Calibration(msgspec.convert(value, bytes))
+        return unpacked(msgspec.convert(value, bytes))
     name, shape, data = msgspec.convert(value, tuple[str, list[int], bytes])
     if name not in _DTYPES or math.prod(shape) * _DTYPES[name].itemsize != len(data):
         raise ValueError("an array does not match its shape")

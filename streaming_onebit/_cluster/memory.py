@@ -3,8 +3,8 @@
 The first quarter of the slots is a ring that holds every recent row. A row that leaves the ring
 takes a free slot or, when there is none, is merged with an older row of its cluster: one of the
 two stays, with the weight of both. Each cluster has a right to an equal share of the slots, so a
-rare or absent regime is not crowded out. Old weights are never touched as rows arrive: each new
-row simply weighs a little more than the last.
+rare or absent regime is not crowded out; `next` links them in a circle, to take turns.
+Old weights are never touched as rows arrive: each new row weighs a little more than the last.
 """
 
 from __future__ import annotations
@@ -19,8 +19,8 @@ from .._encode.calibration import Calibration
 
 SLOT = np.dtype(
     {
-        "names": ["weight", "number", "cluster", "calibration", "variant", "unused"],
-        "formats": ["<f8", "<i8", "<i4", "<i4", "<i4", "<i4"],
+        "names": ["weight", "number", "cluster", "calibration", "variant", "next"],
+        "formats": ["<f8", "<i8", "<i4", "<i4", "<i4", "<u4"],
     }
 )
 LIFETIME = 32  # in half-lives
@@ -86,8 +86,11 @@ class Memory:
         self.slots[self.n_recent : self.size] = self.slots.take(older)
         self.codes[self.n_recent : self.size] = self.codes.take(older, axis=0)
         counts = np.bincount(clusters[older], minlength=n_clusters)
+        starts = self.n_recent + counts.cumsum() - counts
+        self.held["next"] = np.arange(1, self.size + 1)
+        self.held["next"][(starts + counts - 1)[counts > 0]] = starts[counts > 0]
         # Turns start at another slot each time, or the same few would take all the merges.
-        cursors = self.n_recent + counts.cumsum() - counts + self.n_rows * 7919 % (counts + 1)
+        cursors = starts + self.n_rows % 2**32 * 7919 % np.maximum(counts, 1)
         self.turns = np.array([counts, cursors], np.int64)
 
     def drop_unused_calibrations(self) -> None:

@@ -20,7 +20,6 @@ from .symmetric import opposite_centres, symmetric_labels
 from .tracking import Tracker
 
 _SETTLED = 0.005  # the share of weight that may change cluster
-_LONGEST_WAIT = 128  # in half-lives
 _ROWS_AHEAD = 4096  # labelled at a time; those after a refit are labelled again
 
 
@@ -35,11 +34,7 @@ class Model:
     @classmethod
     def empty(cls, settings: Settings, seed: int) -> Model:
         memory = Memory.empty(settings.capacity, settings.halflife, seed)
-        # Evidence for one more cluster builds up without moving any row or raising any alarm.
-        schedule = Schedule(_LONGEST_WAIT * settings.halflife, growth=8)
-        if settings.is_auto:
-            schedule = Schedule(settings.halflife, growth=1)
-        return cls(settings, memory, Centres.none(), schedule, Tracker(not settings.is_auto))
+        return cls(settings, memory, Centres.none(), Schedule(), Tracker(not settings.is_auto))
 
     @property
     def has_clusters(self) -> bool:
@@ -70,7 +65,7 @@ class Model:
         memory.rewrite(memory.weights, memory.held["cluster"].copy(), len(old.ids))
         space = Space.of(memory)
         if not space.features:
-            self.schedule.plan(memory.n_rows, settled=False, deviation=1)
+            self.schedule.plan(memory.n_rows, self.settings, settled=False, deviation=1)
             return
         gram = space.decode(memory)
         weights, before = memory.weights, memory.held["cluster"].astype(np.intp)
@@ -94,7 +89,7 @@ class Model:
         ratios = np.minimum(found.distances / spreads[after], 8)
         deviation = np.sqrt(weights @ (ratios - 1) ** 2 / weights.sum())
         settled = weights @ (old.ids[before] != ids[after]) <= _SETTLED * weights.sum()
-        self.schedule.plan(memory.n_rows, bool(settled), deviation)
+        self.schedule.plan(memory.n_rows, self.settings, bool(settled), deviation)
         memory.rewrite(weights, after, len(ids))
 
 

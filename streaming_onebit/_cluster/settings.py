@@ -36,7 +36,9 @@ class Settings:
         capacity = max(_MEMORY, _MEMORY_PER_CLUSTER * most)
         if memory is not None:
             capacity = whole_number("memory", memory, 8 * most, MAX_MEMORY, also="None or ")
-        return cls(fewest, most, bool(symmetric), real_number("halflife", halflife, 10), capacity)
+        return cls(
+            fewest, most, bool(symmetric), real_number("halflife", halflife, 10, 1e15), capacity
+        )
 
     @property
     def is_auto(self) -> bool:

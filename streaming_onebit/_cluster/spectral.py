@@ -12,7 +12,7 @@ from .._checks import Array
 from .gram import Hollowed
 
 _DENSE_ROWS = 256
-_KRYLOV_BLOCKS = 3
+_KRYLOV_BLOCKS = 2
 
 
 def leading_eigenvector(gram: Hollowed) -> Array:

@@ -172,8 +172,11 @@ class Calibration:
     def __hash__(self) -> int:
         return hash(self.packed)
 
-    def __reduce__(self) -> tuple[type[Calibration], tuple[bytes]]:
-        return Calibration, (self.packed,)
+
+@functools.lru_cache(maxsize=16)
+def unpacked(packed: bytes) -> Calibration:
+    """The same bytes come again in each renewed record, and in each part of a checkpoint."""
+    return Calibration(packed)
 
 
 def inverse(values: Array, of_zero: float = 0.0) -> Array:

@@ -18,7 +18,7 @@ from .scheme import Scheme
 _ROWS, _SAMPLED, _STRAIN, _WILD_RUN, _DUE, _SAMPLED_SHARE, _USUAL_ENERGY, _CLIP = range(8)
 _WILD_RATIO, _BELIEVED_RUN, _SLACK, _STRAIN_LIMIT = 8.0, 4, 1.5, 24.0
 _OPEN, _ON_TIME, _STRAINED, _WILD = range(4)  # how a window ends
-_SHORT_WINDOW, _LONGEST_WINDOW = 32, 16_384
+_SHORT_WINDOW, _LONGEST_WINDOW = 32, 32_768
 _ROWS_FOR_A_CENTRE = 512  # with no scales to follow, a long window needs only a sample
 _SCALE_ROWS = 20_000  # scales average over about this many rows
 _ASLEEP = 1e300  # the inverse spread of a feature that has never moved

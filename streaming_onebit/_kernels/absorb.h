@@ -6,52 +6,6 @@
 #include "loops.h"
 #include "rotate.h"
 
-static inline void copy_slot(ob_memory *m, size_t to, size_t from)
-{
-    m->slots[to] = m->slots[from];
-    memcpy(m->codes + to * m->stride, m->codes + from * m->stride, m->stride);
-}
-
-/* One of two rows stands for both, chosen by weight, so that weighted sums stay unbiased. */
-static inline void merge_slots(ob_memory *m, size_t into, size_t from, uint32_t random)
-{
-    double total = m->slots[into].weight + m->slots[from].weight;
-    if (random * total < m->slots[from].weight * 4294967296.0) copy_slot(m, into, from);
-    m->slots[into].weight = total;
-}
-
-/* The cluster's older slots take turns. */
-static inline size_t next_slot(ob_memory *m, size_t cluster)
-{
-    size_t slot = (size_t)m->cursors[cluster];
-    for (size_t left = m->capacity; left; left--) {
-        slot = slot + 1 < m->capacity && slot >= m->recent ? slot + 1 : m->recent;
-        if ((size_t)m->slots[slot].cluster == cluster) break;
-    }
-    m->cursors[cluster] = (int64_t)slot;
-    return slot;
-}
-
-/* Move a row from the ring of recent rows to the older ones. */
-static inline void age_row(ob_memory *m, size_t from, uint64_t random)
-{
-    size_t cluster = (size_t)m->slots[from].cluster, donor = 0, slot;
-    if (cluster >= m->k) return;
-    if (m->size < m->capacity) {
-        slot = m->size++;
-    } else if ((size_t)(m->counts[cluster] + 1) * m->k > m->capacity - m->recent) {
-        merge_slots(m, next_slot(m, cluster), from, (uint32_t)random);
-        return;
-    } else { /* under its fair share: the largest cluster gives up a slot */
-        for (size_t c = 1; c < m->k; c++) donor = m->counts[c] > m->counts[donor] ? c : donor;
-        slot = next_slot(m, donor);
-        merge_slots(m, next_slot(m, donor), slot, (uint32_t)random);
-        m->counts[donor]--;
-    }
-    copy_slot(m, slot, from);
-    m->counts[cluster]++;
-}
-
 static inline void copy_code(uint8_t *to, const uint8_t *from, size_t size)
 {
     size_t j = 0; /* a call to memcpy would cost more than the copy */
@@ -60,6 +14,63 @@ static inline void copy_code(uint8_t *to, const uint8_t *from, size_t size)
         to[j] = from[j];
     else
         memcpy(to + j, from + j, size - j);
+}
+
+static inline void copy_row(ob_memory *m, size_t to, size_t from)
+{
+    uint32_t next = m->slots[to].next;
+    m->slots[to] = m->slots[from];
+    m->slots[to].next = next;
+    copy_code(m->codes + to * m->stride, m->codes + from * m->stride, m->stride);
+}
+
+/* One of two rows stands for both, chosen by weight, so that weighted sums stay unbiased. */
+static inline void merge_rows(ob_memory *m, size_t into, size_t from, uint32_t random)
+{
+    double total = m->slots[into].weight + m->slots[from].weight;
+    if (random * total < m->slots[from].weight * 4294967296.0) copy_row(m, into, from);
+    m->slots[into].weight = total;
+}
+
+/* Links may come from a file, so none is followed out of the older slots. */
+static inline size_t older(const ob_memory *m, uint64_t slot)
+{
+    return slot - m->recent < m->capacity - m->recent ? (size_t)slot : m->recent;
+}
+
+static inline ob_slot *cursor(ob_memory *m, size_t cluster)
+{
+    return m->slots + older(m, (uint64_t)m->cursors[cluster]);
+}
+
+/* A cluster's older slots form a circle, and take turns. */
+static inline size_t next_turn(ob_memory *m, size_t cluster)
+{
+    return (size_t)(m->cursors[cluster] = (int64_t)older(m, cursor(m, cluster)->next));
+}
+
+/* Move a row from the ring of recent rows to the older ones. */
+static inline void age_row(ob_memory *m, size_t from, uint32_t random)
+{
+    size_t cluster = (size_t)m->slots[from].cluster, donor = 0, slot;
+    if (cluster >= m->k) return;
+    if (m->size < m->capacity) {
+        slot = m->size++;
+    } else if ((size_t)(m->counts[cluster] + 1) * m->k > m->capacity - m->recent) {
+        merge_rows(m, next_turn(m, cluster), from, random);
+        return;
+    } else { /* under its fair share: the largest cluster gives up a slot */
+        for (size_t c = 1; c < m->k; c++) donor = m->counts[c] > m->counts[donor] ? c : donor;
+        slot = older(m, cursor(m, donor)->next);
+        cursor(m, donor)->next = m->slots[slot].next;
+        merge_rows(m, next_turn(m, donor), slot, random);
+        m->counts[donor]--;
+    }
+    copy_row(m, slot, from);
+    if (!m->counts[cluster]++) m->cursors[cluster] = (int64_t)slot;
+    m->slots[slot].next = cursor(m, cluster)->next;
+    cursor(m, cluster)->next = (uint32_t)slot;
+    m->cursors[cluster] = (int64_t)slot;
 }
 
 /* `first` gives the number, calibration and rotation of the first row. Stops when a refit is due. */
@@ -75,7 +86,7 @@ static size_t absorb(ob_memory *memory, ob_alarm *shared_alarm, const float *spr
         if (m.size < m.recent)
             head = m.size++;
         else
-            age_row(&m, head, splitmix(m.seed, (uint64_t)number));
+            age_row(&m, head, (uint32_t)splitmix(m.seed, (uint64_t)number));
         ob_slot *slot = m.slots + head;
         slot->weight = m.weight *= m.growth, slot->number = number, slot->cluster = labels[i];
         slot->calibration = first.calibration, slot->variant = (int32_t)variant;

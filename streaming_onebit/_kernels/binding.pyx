@@ -163,11 +163,12 @@ cdef class Points:
     def __cinit__(self, origin, inverse_unit, centres, norms):
         cdef size_t c, k = extent(centres, 0, 1), p = len(origin), n = OB_PADDED(p)
         cdef float *given = <float *>data(centres, F4, k * p)
-        cdef Scratch padded = Scratch(OB_FOURS(k) * n)
+        cdef Scratch padded = Scratch(OB_EIGHTS(k) * n), squares = Scratch(OB_EIGHTS(k))
+        memcpy(squares.floats, data(norms, F4, k), 4 * k)
         for c in range(k):
             memcpy(padded.floats + c * n, given + c * p, 4 * p)
-        self.arrays = fill_scaling(&self.c.scaling, origin, inverse_unit), padded, norms
-        self.c.k, self.c.coordinates, self.c.norms = k, padded.floats, <float *>data(norms, F4, k)
+        self.arrays = fill_scaling(&self.c.scaling, origin, inverse_unit), padded, squares
+        self.c.k, self.c.coordinates, self.c.norms = k, padded.floats, squares.floats
 
     def label(self, array, distances=None):
         """Each row's nearest centre. `distances`, if given, gets all the squared distances."""
@@ -182,7 +183,7 @@ cdef class Points:
         return labels
 
     cdef Scratch scratch(self):
-        return Scratch(2 * OB_PADDED(self.c.scaling.features) + OB_FOURS(self.c.k))
+        return Scratch(3 * OB_PADDED(self.c.scaling.features) + 2 * OB_EIGHTS(self.c.k))
 
 
 @cython.final
@@ -194,10 +195,10 @@ cdef class Targets:
     cdef object arrays
 
     def __cinit__(self, Codec codec not None, centres, norms, amplitudes, energies):
-        cdef size_t k = extent(centres, 0, 1), slots = codec.c.variants * OB_FOURS(k)
+        cdef size_t k = extent(centres, 0, 1), slots = codec.c.variants * OB_EIGHTS(k)
         cdef void *points = data(centres, F4, k * codec.c.scaling.features)
         cdef Scratch weights = Scratch(slots * OB_PADDED(codec.c.n_bits) // 4)
-        cdef Scratch steps = Scratch(slots), totals = Scratch(slots), padded = Scratch(OB_FOURS(k))
+        cdef Scratch steps = Scratch(slots), totals = Scratch(slots), padded = Scratch(OB_EIGHTS(k))
         memcpy(padded.floats, data(norms, F4, k), 4 * k)
         self.codec, self.arrays = codec, (weights, steps, totals, padded, amplitudes, energies)
         self.c.k, self.c.weights, self.c.steps = k, <int8_t *>weights.floats, steps.floats
@@ -222,7 +223,7 @@ cdef class Targets:
         return labels
 
     cdef Scratch scratch(self):
-        return Scratch(OB_FOURS(self.c.k) + OB_PADDED(self.codec.c.n_bits) // 4)
+        return Scratch(OB_EIGHTS(self.c.k) + OB_PADDED(self.codec.c.n_bits) // 32)
 
 
 @cython.final
@@ -272,7 +273,7 @@ cdef class Intake:
         self.m.size, self.m.weight, row.number = self.memory.size, self.memory.weight, self.memory.n_rows
         if self.m.size > self.m.capacity:
             raise ValueError("the memory is out of shape")
-        row.calibration, row.variant, row.unused = self.calibration, sequence % codec.variants, 0
+        row.calibration, row.variant = self.calibration, sequence % codec.variants
         if count > 1:  # one row takes less time than handing over the GIL
             thread = PyEval_SaveThread()
         loops.label_codes(codec, &self.targets.c, codes, count, sequence, labels, nearest, NULL, space)

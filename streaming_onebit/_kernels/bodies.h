@@ -27,8 +27,8 @@ static void decode(const ob_codec *codec, const ob_view *view, const uint8_t *co
         const uint8_t *code = codes + i * stride;
         for (size_t j = 0; j < n_bytes; j++) signs8(code[j], x + 8 * j);
         for (size_t j = n_bits; j < padded; j++) x[j] = 0;
-        rotate(codec, (uint32_t)variants[i], 1, x, x + padded);
-        float amplitude = view->amplitudes[codec->has_gain ? code[n_bytes] : 128];
+        float growth = rotate(codec, (uint32_t)variants[i], 1, x, x + padded);
+        float amplitude = view->amplitudes[codec->has_gain ? code[n_bytes] : 128] / growth;
         for (size_t j = 0; j < features; j++) x[j] = stretch[j] * (amplitude * x[j]);
         lengths[i] = dot(x, x, features);
         for (size_t j = 0; j < features; j++) out[i * features + j] = shift[j] + x[j];

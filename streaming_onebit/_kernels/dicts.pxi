@@ -97,7 +97,7 @@ cdef class DictLearner:
             raise ValueError("the reader, the window and the codec do not fit")
         self.encoder, self.reader, self.window, self.intake = encoder, reader, window, intake
         self.row, self.code = Scratch(2 * reader.width), Scratch(ob_code_size(codec))
-        self.space = Scratch(2 * OB_PADDED(codec.width) + OB_FOURS(intake.targets.c.k))
+        self.space = Scratch(2 * OB_PADDED(codec.width) + OB_EIGHTS(intake.targets.c.k))
 
     def learn(self, x):
         """False, with nothing changed, if `x` is unusual or would end the window."""

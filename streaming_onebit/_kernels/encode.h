@@ -54,12 +54,12 @@ static inline int encode_row(const ob_codec *codec, const void *row, int is_doub
         energy = dot16(scratch, scratch, padded);
     }
     int gain = gain_of(energy / (float)codec->width);
-    rotate(codec, (uint32_t)(sequence % codec->variants), 0, scratch, scratch + padded);
+    float growth = rotate(codec, (uint32_t)(sequence % codec->variants), 0, scratch, scratch + padded);
 
     float lambda = codec->fixed_dither + codec->relative_dither * exp2_eighths(gain - 128);
     uint32_t counter = (uint32_t)splitmix(splitmix(codec->seed, OB_DITHER), sequence);
     for (size_t i = 0; i < n_bytes; i += 2, counter += 8) {
-        unsigned bits = dithered_signs16(scratch + 8 * i, counter, lambda * 0x1p-31f);
+        unsigned bits = dithered_signs16(scratch + 8 * i, counter, lambda * growth * 0x1p-31f);
         code[i] = (uint8_t)bits;
         if (i + 1 < n_bytes) code[i + 1] = (uint8_t)(bits >> 8);
     }

@@ -7,7 +7,7 @@
 
 #include "codec.h"
 
-#define OB_FOURS(k) (((k) + 3) / 4 * 4)
+#define OB_EIGHTS(k) (((k) + 7) / 8 * 8)
 
 typedef struct {
     const char *data;
@@ -54,7 +54,7 @@ typedef struct {
     const float *amplitudes, *stretch, *shift;
 } ob_view;
 
-/* The centres, padded to OB_FOURS(k) rows of OB_PADDED(features). */
+/* The centres, padded to OB_EIGHTS(k) rows of OB_PADDED(features). */
 typedef struct {
     ob_scaling scaling;
     size_t k;
@@ -73,7 +73,8 @@ typedef struct {
 typedef struct {
     double weight;
     int64_t number;
-    int32_t cluster, calibration, variant, unused;
+    int32_t cluster, calibration, variant;
+    uint32_t next;
 } ob_slot;
 
 typedef struct {

@@ -44,7 +44,7 @@ cdef extern from "loops.h" nogil:
         const float *energies
     ctypedef struct ob_slot:
         int64_t number
-        int32_t calibration, variant, unused
+        int32_t calibration, variant
     ctypedef struct ob_memory:
         ob_slot *slots
         uint8_t *codes
@@ -73,7 +73,7 @@ cdef extern from "loops.h" nogil:
     enum: OB_HAAR, OB_OPEN
     const double OB_LARGEST
     size_t OB_PADDED(size_t)
-    size_t OB_FOURS(size_t)
+    size_t OB_EIGHTS(size_t)
     size_t ob_code_size(ob_codec *)
     const ob_loops *ob_portable_loops()
     const ob_loops *ob_avx2_loops()

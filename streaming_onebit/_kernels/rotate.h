@@ -52,26 +52,21 @@ static inline void butterflies4(float *restrict a, float *restrict b, float *res
     }
 }
 
-/* The orthonormal Hadamard transform of 2 ** order entries, after flips from `key` if given. */
-static inline void hadamard(float *x, int order, const uint64_t *key)
+/* The Hadamard transform of n entries, not normalised, after flips from `key` if given. */
+static inline void hadamard(float *x, size_t n, const uint64_t *key)
 {
-    size_t n = (size_t)1 << order, span = 1;
-    float scale = exp2_eighths(-4 * order);
-    if (n >= 64) {
-        for (size_t j = 0; j < n; j += 64) hadamard64(x + j, key ? splitmix(*key, j / 64) : 0, scale);
-        span = 64;
-    } else {
-        if (key) flip(x, n, *key);
-        for (size_t j = 0; j < n; j++) x[j] *= scale;
-    }
+    size_t span = n < 64 ? 1 : 64;
+    if (n < 64 && key) flip(x, n, *key);
+    for (size_t j = 0; j + 64 <= n; j += 64) hadamard64(x + j, key ? splitmix(*key, j / 64) : 0);
     for (; 4 * span <= n; span *= 4)
         for (float *a = x; a < x + n; a += 4 * span)
             butterflies4(a, a + span, a + 2 * span, a + 3 * span, span);
     if (span < n) butterflies2(x, x + span, span, 1);
 }
 
-/* Rotate `width` entries in place. Only a Haar rotation needs `spare`, of the same size. */
-static inline void rotate(const ob_codec *codec, uint32_t variant, int inverse, float *x, float *spare)
+/* Rotate `width` entries in place, and return the factor by which they have also grown.
+ * Only a Haar rotation needs `spare`, of the same size. */
+static inline float rotate(const ob_codec *codec, uint32_t variant, int inverse, float *x, float *spare)
 {
     size_t width = codec->width;
     uint64_t keys = splitmix(splitmix(codec->seed, OB_FLIPS), variant);
@@ -82,12 +77,14 @@ static inline void rotate(const ob_codec *codec, uint32_t variant, int inverse, 
         memcpy(x, spare, width * sizeof *x);
         if (inverse) flip(x, width, splitmix(keys, 0));
     }
-    if (codec->rotation != OB_HADAMARD) return;
+    if (codec->rotation != OB_HADAMARD) return 1;
 
     int order = 0;
     while ((size_t)2 << order <= width) order++;
     size_t block = (size_t)1 << order, half = width / 2;
-    /* Two rounds of: the first block, the last block, a fold that joins the two halves. */
+    float scale = exp2_eighths(-4 * order);
+    /* Two rounds of: the first block, the last block, a fold that joins the two halves.
+     * One block that covers the row needs neither of the last two, nor any scaling. */
     for (int i = 0; i < 6; i++) {
         int step = inverse ? 5 - i : i;
         if (block == width && step % 3) continue;
@@ -95,11 +92,13 @@ static inline void rotate(const ob_codec *codec, uint32_t variant, int inverse, 
         float *start = step % 3 ? x + width - block : x;
         if (step % 3 == 2) {
             butterflies2(x, x + width - half, half, exp2_eighths(-4));
-        } else {
-            hadamard(start, order, inverse ? NULL : &key);
-            if (inverse) flip(start, block, key);
+            continue;
         }
+        for (size_t j = 0; block < width && j < block; j++) start[j] *= scale;
+        hadamard(start, block, inverse ? NULL : &key);
+        if (inverse) flip(start, block, key);
     }
+    return block == width ? (float)width : 1;
 }
 
 #endif

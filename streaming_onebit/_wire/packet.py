@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from .._checks import Array
-from .._encode.calibration import Calibration
+from .._encode.calibration import Calibration, unpacked
 from .._encode.scheme import MAX_WIDTH
 
 VERSION = 1
@@ -58,7 +58,7 @@ class Record:
                 raise ValueError("its first row is beyond the limit of 2**62")
             end = _RECORD.size + length
             source = packed[_RECORD.size : end].decode()
-            return cls(source, boot, first_row, Calibration(packed[end:]))
+            return cls(source, boot, first_row, unpacked(packed[end:]))
         except (ValueError, struct.error) as error:
             raise PacketError(f"the packet's calibration is corrupt: {error}") from None
 

@@ -119,7 +119,7 @@ class Receiver:
             self.counts[what] = self.counts.get(what, 0) + rows
 
     def _keep(self, origin: Origin, record: Record) -> None:
-        if record not in origin.records:
+        if record not in self._records.get(record.tag, []):
             self.waiting_for.clear()  # it may replace any of them; the others will ask again
             self._records.setdefault(record.tag, []).append(record)
             origin.records.append(record)

@@ -1,0 +1,130 @@
+/* The primitives of lanes.h in AVX2. */
+#include <immintrin.h>
+
+#define OB_FLIP8(n) {OB_SIGN(n, 1), OB_SIGN(n, 2), OB_SIGN(n, 4), OB_SIGN(n, 8), \
+                     OB_SIGN(n, 16), OB_SIGN(n, 32), OB_SIGN(n, 64), OB_SIGN(n, 128)}
+#define OB_FLIP8X64(n) OB_SIXTEEN(OB_FLIP8, n), OB_SIXTEEN(OB_FLIP8, n + 16), \
+                       OB_SIXTEEN(OB_FLIP8, n + 32), OB_SIXTEEN(OB_FLIP8, n + 48)
+static const float BYTE_FLIPS[256][8] __attribute__((aligned(32))) = {
+    OB_FLIP8X64(0), OB_FLIP8X64(64), OB_FLIP8X64(128), OB_FLIP8X64(192)};
+
+static inline __m256 flips8(uint64_t bits) { return _mm256_load_ps(BYTE_FLIPS[bits & 255]); }
+
+static inline void signs8(uint8_t byte, float *out) { _mm256_storeu_ps(out, flips8(~(uint64_t)byte)); }
+
+static inline void flip8(float *x, uint64_t bits)
+{
+    _mm256_storeu_ps(x, _mm256_mul_ps(_mm256_loadu_ps(x), flips8(bits)));
+}
+
+/* Negate those of 64 entries whose bit is set in `flips`, then do six butterfly stages.
+ * A product with +-1 is exact, so the fused steps round as plain sums do. */
+static inline void hadamard64(float *x, uint64_t flips)
+{
+    __m256 v[8];
+    for (int i = 0; i < 8; i++) v[i] = _mm256_mul_ps(_mm256_loadu_ps(x + 8 * i), flips8(flips >> 8 * i));
+    for (int i = 0; i < 8; i++) v[i] = _mm256_fmadd_ps(v[i], flips8(0xAA), _mm256_permute_ps(v[i], 0xB1));
+    for (int i = 0; i < 8; i++) v[i] = _mm256_fmadd_ps(v[i], flips8(0xCC), _mm256_permute_ps(v[i], 0x4E));
+    for (int i = 0; i < 8; i++)
+        v[i] = _mm256_fmadd_ps(v[i], flips8(0xF0), _mm256_permute2f128_ps(v[i], v[i], 1));
+#pragma GCC unroll 3
+    for (int span = 1; span < 8; span *= 2)
+#pragma GCC unroll 8
+        for (int i = 0; i < 8; i++)
+            if (!(i & span)) {
+                __m256 a = v[i], b = v[i + span];
+                v[i] = _mm256_add_ps(a, b);
+                v[i + span] = _mm256_sub_ps(a, b);
+            }
+    for (int i = 0; i < 8; i++) _mm256_storeu_ps(x + 8 * i, v[i]);
+}
+
+static inline __m128 sums4(__m256 a, __m256 b, __m256 c, __m256 d)
+{
+    __m256 all = _mm256_hadd_ps(_mm256_hadd_ps(a, b), _mm256_hadd_ps(c, d));
+    return _mm_add_ps(_mm256_castps256_ps128(all), _mm256_extractf128_ps(all, 1));
+}
+
+/* out[4 r + c] is the dot product of row r of two with centre c of four; n is a multiple of 16.
+ * These alone round differently in the two forms, so nothing sent or learned depends on them. */
+static inline void dots2x4(const float *rows, const float *centres, size_t n, float *out)
+{
+    __m256 a[4], b[4];
+    for (int c = 0; c < 4; c++) a[c] = b[c] = _mm256_setzero_ps();
+    for (const float *end = rows + n; rows < end; rows += 8, centres += 8) {
+        __m256 first = _mm256_loadu_ps(rows), second = _mm256_loadu_ps(rows + n);
+        for (size_t c = 0; c < 4; c++) {
+            __m256 centre = _mm256_loadu_ps(centres + c * n);
+            __asm__("" : "+x"(centre)); /* load it once, not once for each row */
+            a[c] = _mm256_fmadd_ps(first, centre, a[c]);
+            b[c] = _mm256_fmadd_ps(second, centre, b[c]);
+        }
+    }
+    _mm_storeu_ps(out, sums4(a[0], a[1], a[2], a[3]));
+    _mm_storeu_ps(out + 4, sums4(b[0], b[1], b[2], b[3]));
+}
+
+/* A dot product in a fixed order of addition; n is a multiple of 16. */
+static inline float dot16(const float *a, const float *b, size_t n)
+{
+    __m256 low = _mm256_setzero_ps(), high = low;
+    for (size_t j = 0; j < n; j += 16) {
+        low = _mm256_add_ps(low, _mm256_mul_ps(_mm256_loadu_ps(a + j), _mm256_loadu_ps(b + j)));
+        high = _mm256_add_ps(high, _mm256_mul_ps(_mm256_loadu_ps(a + j + 8), _mm256_loadu_ps(b + j + 8)));
+    }
+    low = _mm256_add_ps(low, high);
+    __m128 four = _mm_add_ps(_mm256_castps256_ps128(low), _mm256_extractf128_ps(low, 1));
+    __m128 two = _mm_add_ps(four, _mm_movehl_ps(four, four));
+    return _mm_cvtss_f32(_mm_add_ss(two, _mm_movehdup_ps(two)));
+}
+
+/* Bit j says whether y[j] >= noise * step, for 16 entries. The noise is hash32(counter + j) for
+ * the first eight, read as signed, and the same shifted left by 16 bits for the others. */
+static inline unsigned dithered_signs16(const float *y, uint32_t counter, float step)
+{
+    __m256i h = _mm256_add_epi32(_mm256_set1_epi32((int)counter), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+    h = _mm256_mullo_epi32(_mm256_xor_si256(h, _mm256_srli_epi32(h, 16)), _mm256_set1_epi32((int)OB_MIX1));
+    h = _mm256_mullo_epi32(_mm256_xor_si256(h, _mm256_srli_epi32(h, 13)), _mm256_set1_epi32((int)OB_MIX2));
+    h = _mm256_xor_si256(h, _mm256_srli_epi32(h, 16));
+    unsigned bits = 0;
+    for (int half = 0; half < 2; half++, h = _mm256_slli_epi32(h, 16)) {
+        __m256 edge = _mm256_mul_ps(_mm256_cvtepi32_ps(h), _mm256_set1_ps(step));
+        edge = _mm256_cmp_ps(edge, _mm256_loadu_ps(y + 8 * half), _CMP_LE_OQ);
+        bits |= (unsigned)_mm256_movemask_ps(edge) << 8 * half;
+    }
+    return bits;
+}
+
+/* For eight centres, the sum of the weights at the set bits of `words` 32-bit words of a code.
+ * Each word has 8 x 32 weights. Only the first `count` sums are needed. */
+static inline void bit_dots8(const uint8_t *code, size_t words, const int8_t *weights, size_t count,
+                             int32_t *out)
+{
+    const long long ones = 0x0101010101010101;
+    const __m256i to_bytes = _mm256_setr_epi64x(0, ones, 2 * ones, 3 * ones);
+    const __m256i own_bit = _mm256_set1_epi64x((long long)0x8040201008040201u);
+    __m256i total = _mm256_setzero_si256();
+    (void)count;
+    while (words) {
+        size_t run = words < 32 ? words : 32; /* as far as 16 bits can count */
+        __m256i sum[8];
+        for (int c = 0; c < 8; c++) sum[c] = _mm256_setzero_si256();
+        for (words -= run; run--; code += 4, weights += 256) {
+            int32_t word;
+            memcpy(&word, code, 4);
+            __m256i bits = _mm256_and_si256(_mm256_shuffle_epi8(_mm256_set1_epi32(word), to_bytes), own_bit);
+            bits = _mm256_min_epu8(bits, _mm256_set1_epi8(1));
+            for (int c = 0; c < 8; c++) {
+                __m256i w = _mm256_loadu_si256((const __m256i *)weights + c);
+                sum[c] = _mm256_add_epi16(sum[c], _mm256_maddubs_epi16(bits, w));
+            }
+        }
+        __m256i low = _mm256_hadd_epi16(_mm256_hadd_epi16(sum[0], sum[1]), _mm256_hadd_epi16(sum[2], sum[3]));
+        __m256i high = _mm256_hadd_epi16(_mm256_hadd_epi16(sum[4], sum[5]), _mm256_hadd_epi16(sum[6], sum[7]));
+        low = _mm256_madd_epi16(low, _mm256_set1_epi16(1));
+        high = _mm256_madd_epi16(high, _mm256_set1_epi16(1));
+        total = _mm256_add_epi32(total, _mm256_blend_epi32(low, high, 0xF0));
+        total = _mm256_add_epi32(total, _mm256_permute2x128_si256(low, high, 0x21));
+    }
+    _mm256_storeu_si256((__m256i *)out, total);
+}
