@@ -71,5 +71,5 @@ def _thinned(weights: Array, strata: Array, room: int, rng: np.random.Generator)
             edges = weights[members].cumsum()
             picks = np.floor(edges / edges[-1] * quota + rng.random())
             thinned[members] = np.diff(picks, prepend=0) * edges[-1] / quota
-        room -= np.count_nonzero(thinned[members])
+        room -= int(np.count_nonzero(thinned[members]))
     return thinned

@@ -47,7 +47,7 @@ def restarted(
         cells.join(*cells.cheapest_pair())
     apart = np.zeros(cells.costs.shape, bool)
     while len(cells.alive) > fewest and (pair := cells.cheapest_pair(apart)):
-        if _distinct(cells, *pair, weights * judges, origins):
+        if _distinct(cells, pair[0], pair[1], weights * judges, origins):
             apart[pair] = apart[pair[::-1]] = True
         else:
             cells.join(*pair)

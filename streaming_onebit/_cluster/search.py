@@ -28,7 +28,7 @@ def best_partition(
     fresh = without_stale_rows(gram, weights, trust, warm.labels, recent)
     if (fresh != weights).any():
         warm = refined(gram, fresh * trust, warm.labels, _POWER_STEPS)
-    robust = fresh * trust * _heavy_tail_weights(warm, fresh @ trust, gram.rows.shape[1])
+    robust = fresh * trust * _heavy_tail_weights(warm, float(fresh @ trust), gram.rows.shape[1])
     warm = Partition(warm.labels, warm.distances, float(robust @ warm.distances))
     labels = _restarted_labels(gram, robust, warm, memory, settings)
     if _same_partition(labels, warm.labels):

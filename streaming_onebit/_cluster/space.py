@@ -95,7 +95,7 @@ class View:
             stretch = calibration.unit * factor[where]
         self.shift = shift.clip(-_FARTHEST, _FARTHEST).astype(np.float32)
         self.stretch = np.minimum(stretch, _FARTHEST / 2**16).astype(np.float32)
-        coded = max(np.count_nonzero(calibration.unit), 1)
+        coded = max(int(np.count_nonzero(calibration.unit)), 1)
         self.energies = calibration.energies * (float(self.stretch @ self.stretch) / coded)
 
     def decode(

@@ -159,7 +159,7 @@ class Calibration:
         rms = _GAIN_RMS[1:]
         dither = np.maximum(self.fixed_dither / rms + self.scheme.relative_dither, 1e-6)
         sizes = rms * dither / erf(dither / np.sqrt(2)) * self.width / self.n_bits
-        return np.r_[0, sizes.clip(max=NO_CLIP)].astype(np.float32)
+        return np.asarray(np.r_[0, sizes.clip(max=NO_CLIP)], np.float32)
 
     @property
     def energies(self) -> Array:
@@ -180,7 +180,9 @@ def unpacked(packed: bytes) -> Calibration:
 
 
 def inverse(values: Array, of_zero: float = 0.0) -> Array:
-    return np.divide(1, values, out=np.full(len(values), of_zero), where=values > 1e-300)
+    result = np.full(len(values), of_zero)
+    np.divide(1, values, out=result, where=values > 1e-300)
+    return result
 
 
 def _floats(values: list[int | float]) -> Array:

@@ -77,7 +77,7 @@ def batch_table(X: Any) -> Table:
         X = np.asarray(X) if hasattr(X, "__array__") else np.array(X, object)
     if X.ndim != 2 or not X.shape[1]:
         raise ValueError(f"X must be a data frame or a 2-D array of rows, got shape {X.shape}")
-    return Table(None, *X.shape, lambda start, stop: _floats(X[start:stop], None))
+    return Table(None, len(X), X.shape[1], lambda start, stop: _floats(X[start:stop], None))
 
 
 def like(X: Any, labels: Array) -> Any:
@@ -158,7 +158,7 @@ def _floats(block: Array, names: Features | None) -> Array:
         ]
         return np.array(values, float)
     if isinstance(block, np.ma.MaskedArray):
-        block = block.astype(float).filled(np.nan)
+        block = np.ma.filled(block.astype(float), np.nan)
     kind = np.float32 if block.dtype == np.float32 else np.float64
     return np.require(block, kind, ["C", "A", "E"])
 
@@ -166,7 +166,7 @@ def _floats(block: Array, names: Features | None) -> Array:
 def _number(name: object, value: object) -> float:
     if value is None or type(value).__name__ == "NAType":
         return math.nan
-    if isinstance(value, numbers.Real | Decimal | np.bool_) and type(value) is not np.timedelta64:
+    if isinstance(value, numbers.Real | Decimal | np.bool_) and not isinstance(value, np.timedelta64):
         try:
             return float(value)
         except OverflowError:
