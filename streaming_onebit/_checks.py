@@ -32,6 +32,12 @@ def real_number(
     raise ValueError(f"{name} must be {also}a finite number {limits}, got {value!r}")
 
 
+def positive_number(name: str, value: object) -> float:
+    if not (number := real_number(name, value, 0)):
+        raise ValueError(f"{name} must be above 0, got {value!r}")
+    return number
+
+
 def flag(name: str, value: object) -> bool:
     if isinstance(value, bool | np.bool_):
         return bool(value)

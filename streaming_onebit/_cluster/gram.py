@@ -98,7 +98,9 @@ class HollowGram(Hollowed):
         if not where.size:
             return
         if where.dtype.kind not in "iu" or where.min() < -len(self) or where.max() >= len(self):
-            raise IndexError(f"positions must be whole numbers below {len(self)}, got {positions!r}")
+            raise IndexError(
+                f"positions must be whole numbers below {len(self)}, got {positions!r}"
+            )
         self._buffer = np.delete(self._codes, where, axis=0)
         self._start, self._stop = 0, len(self._buffer)
 

@@ -166,7 +166,9 @@ def _floats(block: Array, names: Features | None) -> Array:
 def _number(name: object, value: object) -> float:
     if value is None or type(value).__name__ == "NAType":
         return math.nan
-    if isinstance(value, numbers.Real | Decimal | np.bool_) and not isinstance(value, np.timedelta64):
+    if isinstance(value, numbers.Real | Decimal | np.bool_) and not isinstance(
+        value, np.timedelta64
+    ):
         try:
             return float(value)
         except OverflowError:

@@ -11,6 +11,7 @@ MAX_WIDTH = 65_536
 MAX_HAAR_WIDTH = 2_048  # the matrix takes seconds to draw beyond this
 MIN_BITS = 64
 VARIANTS = 31  # a prime, so that periodic data does not lock on to a few rotations
+ROTATED_DITHER, UNROTATED_DITHER = 0.25, 1.5  # lambda over the row's RMS
 
 Dither = Literal["auto"] | float
 Rotation = Literal["hadamard", "haar"] | None
@@ -69,7 +70,7 @@ class Scheme:
 
     @property
     def relative_dither(self) -> float:
-        """Lambda over the row's RMS. A rotation does most of the randomising by itself."""
+        """A rotation does most of the randomising by itself."""
         if self.dither != "auto":
             return 0.0
-        return 1.5 if self.rotation is None else 0.25
+        return UNROTATED_DITHER if self.rotation is None else ROTATED_DITHER
