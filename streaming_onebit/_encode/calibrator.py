@@ -22,9 +22,8 @@ _SHORT_WINDOW, _LONGEST_WINDOW = 32, 32_768
 _ROWS_FOR_A_CENTRE = 512  # with no scales to follow, a long window needs only a sample
 _SCALE_ROWS = 20_000  # scales average over about this many rows
 _ASLEEP = 1e300  # the inverse spread of a feature that has never moved
-# Calibrations cost bytes, so they are rationed: a burst, then one in so many rows, or fewer
-# if they would take more than a share of the bytes.
-_BURST, _ROWS_PER_CALIBRATION, _SHARE_OF_BYTES = 12.0, 256, 0.06
+# Calibrations cost bytes, so they are rationed: a burst, then one in so many rows.
+_BURST, _ROWS_PER_CALIBRATION = 12.0, 352
 
 
 def _watch(due: float, sampled_share: float = 1, usual_energy: float = 1, clip: float = 1) -> Array:
@@ -106,9 +105,7 @@ class Calibrator:
                 self.inverse_spread = scale / spread
             scale *= self.inverse_spread < _ASLEEP
 
-        cost = len(self.current.packed) / self.current.code_size if self.current else 0
-        self.allowance += n_rows / max(_ROWS_PER_CALIBRATION, cost / _SHARE_OF_BYTES)
-        self.allowance = min(self.allowance, _BURST)
+        self.allowance = min(self.allowance + n_rows / _ROWS_PER_CALIBRATION, _BURST)
         # A window of repeated rows has no noise, and must not shrink the unit to nothing.
         typical = max(noise, energy / 4096) / len(scale)
         level = self.current.level if self.current else 0
