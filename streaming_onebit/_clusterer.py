@@ -19,7 +19,7 @@ from ._cluster.settings import Settings
 from ._cluster.summary import Summary
 from ._cluster.tracking import Event
 from ._encode.calibrator import Calibrator
-from ._encode.encoder import Encoder
+from ._encode.encoder import Encoder, Run
 from ._encode.features import (
     Table,
     batch_table,
@@ -124,8 +124,7 @@ class OneBitClusterer(base.Clusterer, Saveable):
 
     def learn_many(self, X: Any, *, n_threads: int = 1) -> None:
         """Learn the rows of an array or a data frame. Threads do not change the result."""
-        self._shortcut = None
-        for run in self._encoder.encode_table(self._table(X), n_threads):
+        for run in self._encode(self._table(X), n_threads):
             self._model.learn(*run)
 
     def learn_packet(self, packet: Packet) -> Array:
@@ -232,6 +231,10 @@ class OneBitClusterer(base.Clusterer, Saveable):
         consistency.check_receiver(state.receiver)
         consistency.check_model(state.model, self._model.settings)
         self._encoder, self._receiver, self._model = state.encoder, state.receiver, state.model
+
+    def _encode(self, table: Table, n_threads: int = 1) -> list[Run]:
+        self._shortcut = None
+        return self._encoder.encode_table(table, n_threads)
 
     def _receive(self, packet: Packet) -> list[tuple[Delivery, Array]]:
         self._shortcut, sections = None, unpack(packet)

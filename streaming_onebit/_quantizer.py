@@ -12,7 +12,7 @@ from ._checkpoint.saving import Saveable
 from ._checks import seed_or_random, whole_number
 from ._encode.calibrator import Calibrator
 from ._encode.encoder import Encoder
-from ._encode.features import batch_table
+from ._encode.features import Table, batch_table
 from ._encode.scheme import Dither, Rotation, Scheme
 from ._wire.packet import MAX_SOURCE_BYTES, check_room
 from ._wire.sender import Sender
@@ -86,9 +86,7 @@ class OneBitQuantizer(Saveable):
 
     def encode_many(self, X: Any, *, n_threads: int = 1) -> bytes:
         """A packet for the rows of an array or a data frame. Threads do not change its bytes."""
-        table = batch_table(X)
-        check_room(table.n_rows, self._encoder.calibrator.scheme.bits(table.width))
-        return self._sender.packet(self._encoder.encode_table(table, n_threads))
+        return self._encode(batch_table(X), n_threads)
 
     def reboot(self, boot: int | None = None) -> None:
         """Keep the calibration, but number rows anew under another `boot`.
@@ -97,6 +95,11 @@ class OneBitQuantizer(Saveable):
         """
         self._sender = Sender(self._sender.source, _boot_or_random(boot))
         self._encoder.sequence = 0
+
+    def _encode(self, table: Table, n_threads: int = 1) -> bytes:
+        calibrator = self._encoder.calibrator
+        check_room(table.n_rows, calibrator.scheme.bits(max(table.width, len(calibrator.features))))
+        return self._sender.packet(self._encoder.encode_table(table, n_threads))
 
     def __getstate__(self) -> bytes:
         return container.dumps(b"Q", _State(self._encoder, self._sender))

@@ -69,12 +69,12 @@ class Encoder:
 
     def _stretches(self, table: Table, columns: Features) -> Iterator[Run]:
         for block in table.blocks():
-            for rows in self._widening(block, columns):
+            for rows in self._widening(block, columns, table.keeps_order):
                 for calibration, stretch in self.calibrator.split(rows):
                     self.sequence += len(stretch)
                     yield calibration, self.sequence - len(stretch), stretch
 
-    def _widening(self, block: Array, columns: Features) -> Iterator[Array]:
+    def _widening(self, block: Array, columns: Features, keeps_order: bool) -> Iterator[Array]:
         """The block in the calibrator's order, cut wherever a feature has its first value."""
         arrivals: dict[int, list[Feature]] = {}
         where = positions(columns, self.calibrator.features)
@@ -84,7 +84,8 @@ class Encoder:
             for column, row in zip(new[seen], present.argmax(axis=0)[seen], strict=True):
                 arrivals.setdefault(int(row), []).append(columns[column])
         for start, stop in pairwise(sorted({0, *arrivals, len(block)})):
-            features = (*self.calibrator.features, *in_order(arrivals.get(start, [])))
+            arrived = arrivals.get(start, [])
+            features = (*self.calibrator.features, *(arrived if keeps_order else in_order(arrived)))
             rows = rearranged(block[start:stop], positions(features, columns))
             if start in arrivals:
                 self.calibrator.widen(features, rows[0])

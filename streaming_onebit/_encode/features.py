@@ -32,6 +32,7 @@ class Table:
     n_rows: int
     width: int
     read: Callable[[int, int], Array]
+    keeps_order: bool = False  # whether new features are coded in this order, not by name
 
     def blocks(self) -> Iterator[Array]:
         step = max(_BLOCK_ENTRIES // max(self.width, 1), 1)

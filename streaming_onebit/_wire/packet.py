@@ -25,6 +25,7 @@ _LONG = struct.Struct("<BI")  # kind, length
 _SECTION = struct.Struct("<IHHHI")  # tag, offset, rows - 1, code size, record length
 _RECORD = struct.Struct("<IQB")  # boot, first row, length of the source
 _CHECKSUM = struct.Struct("<I")
+HEAD_BYTES = _LONG.size + _CHECKSUM.size  # no packet is shorter
 
 
 class PacketError(ValueError):
@@ -124,17 +125,37 @@ def unpack(packet: bytes | bytearray | memoryview) -> list[Section]:
     return sections
 
 
-def _checked_body(packet: memoryview) -> memoryview:
-    if len(packet) > MAX_BYTES:
+def stated_length(head: bytes, code_sizes: dict[int, int]) -> int:
+    """The length of the packet that starts with `head`, given the code size under each tag."""
+    _check_start(head)
+    if head[0] & 1:
+        length = _LONG.unpack_from(head)[1]
+        _check_length(length)
+        return max(int(length), HEAD_BYTES)
+    if (tag := _SHORT.unpack_from(head)[1]) not in code_sizes:
+        raise PacketError("the packet is corrupt, or comes before the calibration of its one row")
+    return _SHORT.size + code_sizes[tag] + _CHECKSUM.size
+
+
+def _check_length(length: int) -> None:
+    if length > MAX_BYTES:
         raise PacketError(f"the packet is beyond the limit of {MAX_BYTES} bytes")
+
+
+def _check_start(packet: bytes | memoryview) -> None:
     if len(packet) and (packet[0] & 0xF0 != _MAGIC or not packet[0] & 0x0E):
         raise PacketError(f"these bytes are foreign: no packet starts with 0x{packet[0]:02x}")
     if len(packet) and (version := packet[0] >> 1 & 7) > VERSION:
         raise PacketError(
             f"the packet is of the newer format version {version}; this release reads {VERSION}"
         )
-    if len(packet) < _LONG.size + _CHECKSUM.size:
+    if len(packet) < HEAD_BYTES:
         raise PacketError(f"the packet is cut: it has only {len(packet)} bytes")
+
+
+def _checked_body(packet: memoryview) -> memoryview:
+    _check_start(packet)
+    _check_length(len(packet))
     if packet[0] & 1 and (length := _LONG.unpack_from(packet)[1]) != len(packet):
         cause = "cut" if length > len(packet) else "corrupt"
         raise PacketError(f"the packet is {cause}: it has {len(packet)} bytes, and says {length}")

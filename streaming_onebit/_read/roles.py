@@ -1,0 +1,103 @@
+"""Decides from the first rows which columns are clustered, and why the others are not."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from .numbers import is_number, plain
+from .source import InputError, Options, name_key
+
+_ORDER_NAME = re.compile(
+    r"(unix|epoch|elapsed|utc|date)?(time|timestamp|date|epoch|elapsed|ts|t|zeit|millis|seconds)"
+    r"(\W?(s|sec|ms|us|ns|min|h|utc)\W?)?|(row|sample|line|record|seq)?(no|nr|num|number|index)\.?"
+    r"|row|sample|record|seq|sequence|step|frame|counter|idx|i|n|#"
+)
+_ID_NAME = re.compile(r"(.*[\W_])?id|unnamed: ?0|__index_level_\d+__", re.IGNORECASE)
+
+
+@dataclass
+class Column:
+    name: str
+    left_out: str | None = None  # the reason, if it is not clustered
+    is_empty: bool = False  # so far; its first value decides
+    first_word: tuple[int, str] | None = None  # of text so uniform that it may be a stuck sensor
+
+
+def find_columns(
+    names: list[str],
+    cells: list[list[tuple[int, str]]],
+    decimal: str | None,
+    options: Options,
+) -> list[Column]:
+    """`cells` holds each column's cells that are not missing, with their line numbers."""
+    columns = [Column(name) for name in _distinct(names)]
+    for j, (column, present) in enumerate(zip(columns, cells, strict=True)):
+        numbers = [cell for _, cell in present if is_number(cell)]
+        words = [(line, cell) for line, cell in present if not is_number(cell)]
+        vocabulary = len({word for _, word in words})
+        if len(words) > len(numbers) and not vocabulary <= 2 < len(set(numbers)):
+            column.left_out = "text"
+            column.first_word = words[0] if vocabulary <= 2 and not numbers else None
+        elif name_key(names[j]) == "cluster":
+            column.left_out = "earlier labels"
+        elif _ID_NAME.fullmatch(names[j]) or not (j or names[j]):
+            column.left_out = "row names or ids"
+        elif not present:
+            column.is_empty = True
+        elif not words and _only_counts(names[j], numbers, decimal):
+            column.left_out = "time or row counter"
+    asked = [(options.use, None), (options.ignore, "--ignore")]
+    for wanted, reason in [*asked, ((options.truth,) if options.truth else (), "--truth")]:
+        for name in wanted:
+            j = position(columns, name)
+            columns[j] = Column(columns[j].name, reason)
+    if all(column.left_out for column in columns):
+        reasons = ", ".join(f"{column.name!r} ({column.left_out})" for column in columns[:10])
+        raise InputError(f"no column is left to cluster: {reasons}; --use takes one in")
+    return columns
+
+
+def position(columns: list[Column], name: str) -> int:
+    """By its name, by a name that differs only in case or spaces, or by its number from 1."""
+    exact = [j for j, column in enumerate(columns) if column.name == name]
+    alike = [j for j, column in enumerate(columns) if name_key(column.name) == name_key(name)]
+    if len(found := exact or alike) == 1:
+        return found[0]
+    if not found and name.isdecimal() and 0 < int(name) <= len(columns):
+        return int(name) - 1
+    known = ", ".join(repr(column.name) for column in columns[:30])
+    raise InputError(f"{'several' if found else 'no'} columns are named {name!r} among {known}")
+
+
+def _distinct(names: list[str]) -> list[str]:
+    taken = {*names, "cluster"}
+    seen = Counter({"cluster": 1})  # the output's own column
+    distinct = []
+    for j, given in enumerate(names):
+        name = base = given or (f"column_{j + 1}" if j else "row")
+        seen[base] += 1
+        while seen[base] > 1 and (name := f"{base}.{seen[base]}") in taken:
+            seen[base] += 1
+        distinct.append(name)
+    return distinct
+
+
+def _only_counts(name: str, numbers: list[str], decimal: str | None) -> bool:
+    values = np.array([plain(cell, decimal) or "nan" for cell in numbers], float)
+    if not np.isfinite(values).all():
+        return False
+    steps = np.diff(values.clip(-1e300, 1e300) * (-1 if values[-1] < values[0] else 1))
+    if (steps < 0).any():
+        return False
+    if _ORDER_NAME.fullmatch(name_key(name)):
+        return True
+    if len(steps) < 2 or not steps.any():
+        return False
+    is_epoch = any(1e9 * unit < values[0] < 2.5e9 * unit for unit in (1, 1e3, 1e6, 1e9))
+    usual = np.median(steps)
+    is_regular = len(steps) >= 9 and steps.all() and np.mean(abs(steps - usual) < usual / 20) >= 0.9
+    return bool(is_epoch or is_regular or (steps == 1).all())
