@@ -28,7 +28,7 @@ def misclassification_bound(n: int, p: int, separation: float, noise: float = 1.
 
 
 def lower_bound(p: int, separation: float, dither: float) -> float:
-    """The minimax lower bound on the error from one bit: exp(-separation^2 / 2 lambda^2) / sqrt(2p).
+    """The minimax lower bound from one bit: exp(-separation^2 / 2 lambda^2) / sqrt(2p).
 
     Asymptotic: the exponent lacks a factor 1 + o(1). It needs Gaussian noise, a dither well above
     sigma + separation / sqrt(p), and log(2 lambda sqrt(p) / separation) <= lambda^2 / 8 sigma^2.

@@ -53,7 +53,7 @@ class Mixture(datasets.base.SyntheticDataset):
         seed: int | None = None,
     ) -> None:
         p = whole_number("n_features", n_features, 1, 2**31)
-        super().__init__(task=datasets.base.BINARY_CLF, n_features=p, n_classes=2, n_outputs=1)
+        super().__init__(datasets.base.BINARY_CLF, p, n_classes=2, n_outputs=1)  # type: ignore[no-untyped-call]
         if noise not in _NOISES:
             raise ValueError(f"noise must be one of {_NOISES}, got {noise!r}")
         if centre not in _CENTRES:

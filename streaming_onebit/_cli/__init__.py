@@ -1,0 +1,1 @@
+"""The `streaming-onebit` command: docs/command-line.md."""

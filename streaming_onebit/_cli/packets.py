@@ -1,0 +1,103 @@
+"""`streaming-onebit encode` and `streaming-onebit inspect`."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from .._quantizer import OneBitQuantizer
+from .._read.opening import opened
+from .._read.rows import Rows
+from .._read.source import InputError, Options
+from .._wire.packet import VERSION, unpack
+from .._wire.receiver import Receiver
+from . import options as shared
+from .interrupts import reading_until_interrupted
+from .output import Progress, as_text, destination, say, write_csv
+from .report import bytes_line, column_lines, link_line
+
+sensing = shared.together(
+    click.option("--source", default="", help="The sensor's name."),
+    click.option(
+        "--rows",
+        type=click.IntRange(1, 4096),
+        default=64,
+        show_default=True,
+        help="The most rows in a packet. A pause in the input also ends one.",
+    ),
+    shared.seed,
+    shared.standardize,
+    shared.reading,
+)
+
+
+def send_packets(
+    send: Callable[[bytes], object],
+    file: str,
+    options: Options,
+    rows: int,
+    source: str,
+    seed: int | None,
+    standardize: bool | None,
+) -> list[str]:
+    """Returns the lines of a summary."""
+    sensor = OneBitQuantizer(standardize is not False, seed or 0, source=source)
+    n_rows = n_bytes = 0
+    with opened(file, options) as table, Progress() as progress:
+        if not isinstance(table, Rows):
+            raise InputError("it holds packets already")
+        for batch in table.batches(rows):
+            packet = sensor._encode(batch.table(table.features))
+            send(packet)
+            progress.add(len(batch.values))
+            n_rows, n_bytes = n_rows + len(batch.values), n_bytes + len(packet)
+    n_features = len(sensor._encoder.calibrator.features)
+    return [*column_lines(table), f"rows: {n_rows:,}", bytes_line(n_rows, n_features, n_bytes)]
+
+
+@click.command()
+@shared.output
+@sensing
+def encode(file: str, output: str | None, **settings: Any) -> None:
+    """Turn the table in FILE into a file of packets."""
+    if output is None and sys.stdout.isatty():
+        raise click.UsageError("packets are binary: give -o, or redirect the output")
+    shared.check_distinct(file, output)
+    with reading_until_interrupted(file), destination(output) as out:
+        summary = send_packets(lambda packet: (out.write(packet), out.flush()), file, **settings)
+    for line in summary:
+        say(line)
+
+
+@click.command()
+@click.argument("file", type=click.Path(exists=True, dir_okay=False, allow_dash=True))
+def inspect(file: str) -> None:
+    """List the sections of the packets in FILE, as CSV."""
+    receiver = Receiver()
+    n_packets = n_rows = n_bytes = n_features = 0
+    with opened(file, Options()) as packets, destination(None) as out:
+        if isinstance(packets, Rows):
+            raise InputError("it holds a table, not packets")
+        names = "packet bytes source boot sequence rows features bits calibration carried"
+        write_csv(out, [names.split()])
+        for n_packets, packet in enumerate(packets, 1):
+            sections = unpack(packet)
+            deliveries = receiver.resolve(sections)
+            list(receiver.accept(sections, deliveries))
+            for section, (record, sequence, codes, _) in zip(sections, deliveries, strict=True):
+                cells: list[object] = ["", "", "", len(codes), "", ""]
+                if record:
+                    n_features, n_bits = len(record.calibration.features), record.calibration.n_bits
+                    [source] = as_text([record.source])
+                    cells = [source, record.boot, sequence, len(codes), n_features, n_bits]
+                tag, carried = f"0x{section.tag:08x}", "yes" if section.record else "no"
+                write_csv(out, [[n_packets, len(packet), *cells, tag, carried]])
+                n_rows += len(codes)
+            n_bytes += len(packet)
+    say(f"packets: {n_packets:,}, in format version {VERSION}")
+    say(f"rows: {n_rows:,}")
+    say(bytes_line(n_rows, n_features, n_bytes))
+    say(link_line(receiver.link))

@@ -1,0 +1,85 @@
+"""The summary at the end of a run."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator
+
+from .._read.rows import Rows
+from .._read.source import InputError
+from .._wire.receiver import Link
+
+_NAMES_SHOWN = 20
+_MOST_PAIRS = 100_000
+
+
+class Tally:
+    """Counts of labels, alone and against the truth."""
+
+    def __init__(self) -> None:
+        self.sizes: Counter[int] = Counter()
+        self._pairs: Counter[tuple[int, Hashable]] = Counter()
+
+    def add(self, labels: list[int], truth: Iterable[Hashable | None] | None = None) -> None:
+        self.sizes.update(labels)
+        if truth is not None:
+            self._pairs.update(
+                pair for pair in zip(labels, truth, strict=True) if pair[1] is not None
+            )
+        if len(self._pairs) > _MOST_PAIRS:
+            raise InputError("the --truth column has too many distinct values to be labels")
+
+    def lines(self, n_bytes: int, n_features: int) -> Iterator[str]:
+        n_rows = self.sizes.total()
+        yield f"rows: {n_rows:,}"
+        sizes = ", ".join(f"{label}: {size:,}" for label, size in sorted(self.sizes.items()))
+        yield f"cluster sizes: {sizes}"
+        yield bytes_line(n_rows, n_features, n_bytes)
+        if self._pairs:
+            yield f"agreement with the truth: {self.adjusted_rand():.3f} (adjusted Rand index)"
+
+    def adjusted_rand(self) -> float:
+        truths: Counter[Hashable] = Counter()
+        labels: Counter[int] = Counter()
+        for (label, truth), count in self._pairs.items():
+            labels[label] += count
+            truths[truth] += count
+        both, first, second = (
+            sum(math.comb(count, 2) for count in counts.values())
+            for counts in (self._pairs, labels, truths)
+        )
+        chance = first * second / max(math.comb(labels.total(), 2), 1)
+        room = (first + second) / 2 - chance
+        return (both - chance) / room if room else 1.0
+
+
+def bytes_line(n_rows: int, n_features: int, n_bytes: int) -> str:
+    return (
+        f"bits per row: {8 * n_bytes / max(n_rows, 1):.1f} ({n_bytes:,} bytes sent, "
+        f"against {4 * n_rows * n_features:,} as float32)"
+    )
+
+
+def column_lines(rows: Rows) -> Iterator[str]:
+    reasons = {c.name: c.left_out or ("empty" if c.is_empty else None) for c in rows.columns}
+    used = [name for name, reason in reasons.items() if not reason]
+    yield f"columns used ({len(used)}): {_listed(used)}"
+    left_out = [f"{name} ({reason})" for name, reason in reasons.items() if reason]
+    yield f"columns left out: {_listed(left_out) or 'none'}"
+    if rows.n_missing:
+        yield f"missing values: {rows.n_missing:,}"
+    yield from (f"note: {note}" for note in rows.notes)
+
+
+def link_line(link: Link) -> str:
+    counts = ", ".join(
+        f"{count:,} {name}" for name, count in zip(link._fields, link[:-1], strict=False)
+    )
+    waiting = ", ".join(f"0x{tag:08x}" for tag in link.waiting_for)
+    return f"link: {counts}" + (f"; waiting for calibration {waiting}" if waiting else "")
+
+
+def _listed(names: list[str]) -> str:
+    more = len(names) - _NAMES_SHOWN
+    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")

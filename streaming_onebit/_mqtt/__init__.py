@@ -1,0 +1,1 @@
+"""Packets and labels over MQTT, on paho-mqtt: docs/mqtt.md."""
