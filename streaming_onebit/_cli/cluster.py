@@ -44,7 +44,8 @@ def cluster(
     With - it is standard input, answered line by line. Each row is labelled before it is learned,
     so the first labels are rough; --relabel mends them.
     """
-    if relabel and (file == "-" or not os.path.isfile(file)):
+    is_file = file != "-" and os.path.isfile(file)
+    if relabel and not is_file:
         raise click.UsageError("--relabel reads FILE twice, so it cannot be a pipe")
     shared.check_distinct(file, output, plot, checkpoint)
     shared.check_writable(plot)
@@ -75,6 +76,8 @@ def cluster(
         say(line)
     for line in tally.lines(n_bytes or sent, len(model._model.centres.space.features)):
         say(line)
+    if is_file and not relabel and tally.is_unlike(model.sizes):
+        say("note: the final model divides the rows otherwise; --relabel labels them all with it")
 
 
 def _write(

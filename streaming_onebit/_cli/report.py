@@ -39,6 +39,11 @@ class Tally:
         if self._pairs:
             yield f"agreement with the truth: {self.adjusted_rand():.3f} (adjusted Rand index)"
 
+    def is_unlike(self, sizes: dict[int, float]) -> bool:
+        """Whether a fifth of the rows would have to change cluster to match these shares."""
+        given, total = self.sizes.total(), sum(sizes.values()) or 1
+        return sum(max(n / given - sizes.get(c, 0) / total, 0) for c, n in self.sizes.items()) > 0.2
+
     def adjusted_rand(self) -> float:
         truths: Counter[Hashable] = Counter()
         labels: Counter[int] = Counter()

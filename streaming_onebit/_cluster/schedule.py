@@ -31,13 +31,14 @@ class Schedule:
     def plan(self, row: int, settings: Settings, settled: bool, deviation: float) -> None:
         """After a refit, which was `settled` if it moved next to no rows."""
         elapsed, wait = row - self.last, float(min(row, _UNSETTLED_WAIT))
-        if settled and row > _FIRST_ROWS and self.alarm[_STRAIN] <= _LIMIT:
+        alarmed = self.alarm[_STRAIN] > _LIMIT
+        if settled and row > _FIRST_ROWS and not alarmed:
             wait = max(_PATIENCE * elapsed, wait)
         if settings.is_auto:  # evidence for one more cluster builds up without raising any alarm
             wait = min(wait, row, max(settings.halflife, _UNSETTLED_WAIT))
         due = row + min(wait, _LONGEST_WAIT * settings.halflife)
         # Alarms that follow each other closely are not being answered, so they back off.
-        hasty = elapsed < 4 * self.pause
+        hasty = alarmed and elapsed < 4 * self.pause
         self.pause = min(2 * self.pause, _LONGEST_PAUSE) if hasty else _SHORTEST_PAUSE
         self.last = row
         sensitivity = 1 / max(deviation, 0.01)

@@ -23,7 +23,7 @@ _ROWS_FOR_A_CENTRE = 512  # with no scales to follow, a long window needs only a
 _SCALE_ROWS = 20_000  # scales average over about this many rows
 _ASLEEP = 1e300  # the inverse spread of a feature that has never moved
 # Calibrations cost bytes, so they are rationed: a burst, then one in so many rows.
-_BURST, _ROWS_PER_CALIBRATION = 12.0, 352
+_BURST, _ROWS_PER_CALIBRATION = 12.0, 256
 
 
 def _watch(due: float, sampled_share: float = 1, usual_energy: float = 1, clip: float = 1) -> Array:

@@ -12,7 +12,7 @@ from .._encode.encoder import Run
 from .packet import RECORD_ROWS, Record, Section, pack
 
 REPEAT_ROWS = 2048
-_REPEAT_AGES = (0, 1, 4, 16, 64, 256)  # a loss costs few rows, and the repeats few bytes
+_REPEAT_AGES = (0, 1, 5, 25, 125)  # a loss costs few rows, and the repeats few bytes
 
 
 @dataclass
