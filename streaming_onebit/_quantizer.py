@@ -10,10 +10,12 @@ from typing import Any
 from ._checkpoint import consistency, container
 from ._checkpoint.saving import Saveable
 from ._checks import seed_or_random, whole_number
+from ._encode.calibration import Calibration
 from ._encode.calibrator import Calibrator
 from ._encode.encoder import Encoder
 from ._encode.features import Table, batch_table
 from ._encode.scheme import Dither, Rotation, Scheme
+from ._wire.c_export import c_header
 from ._wire.packet import MAX_SOURCE_BYTES, check_room
 from ._wire.sender import Sender
 
@@ -95,6 +97,21 @@ class OneBitQuantizer(Saveable):
         """
         self._sender = Sender(self._sender.source, _boot_or_random(boot))
         self._encoder.sequence = 0
+
+    def freeze(self) -> None:
+        """Keep the present calibration for good, as a device does. New features are refused."""
+        self._calibration()
+        self._encoder.calibrator.is_frozen = True
+
+    def export_c(self) -> str:
+        """A C99 header that makes packets under the present calibration, with no heap."""
+        return c_header(self._calibration())
+
+    def _calibration(self) -> Calibration:
+        current = self._encoder.calibrator.current
+        if current is None or not current.unit.any():
+            raise ValueError("there is no calibration yet: encode some typical rows first")
+        return current
 
     def _encode(self, table: Table, n_threads: int = 1) -> bytes:
         calibrator = self._encoder.calibrator

@@ -40,6 +40,7 @@ class Calibrator:
     scheme: Scheme
     features: Features = ()
     current: Calibration | None = None
+    is_frozen: bool = False
     allowance: float = _BURST
     origin: Array = field(default_factory=_none)  # the recent mean
     inverse_spread: Array = field(default_factory=_none)
@@ -53,6 +54,8 @@ class Calibrator:
 
     def widen(self, features: Features, row: Array) -> None:
         """Take on the features that first appear in `row`, the next row to come."""
+        if self.is_frozen:
+            raise ValueError(f"feature {features[-1]!r} is new, and the calibration is frozen")
         first = np.zeros(len(features)) if self.scheme.symmetric else row.astype(float)
         first = first[len(self.features) :]
         zeros = np.zeros_like(first)
@@ -70,6 +73,8 @@ class Calibrator:
         """Learn from the rows, and pair each stretch of them with its calibration."""
         if not self.features:  # no row has had a value yet
             return [(Calibration.rounded(self.scheme, (), self.origin, self.origin, 0), rows)]
+        if self.is_frozen and self.current:
+            return [(self.current, rows)]
         stretches = []
         start = seen = 0
         while seen < len(rows):

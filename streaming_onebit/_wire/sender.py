@@ -12,7 +12,7 @@ from .._encode.encoder import Run
 from .packet import RECORD_ROWS, Record, Section, pack
 
 REPEAT_ROWS = 2048
-_REPEAT_AGES = (0, 1, 5, 25, 125)  # a loss costs few rows, and the repeats few bytes
+REPEAT_AGES = (0, 1, 5, 25, 125)  # a loss costs few rows, and the repeats few bytes
 
 
 @dataclass
@@ -45,7 +45,7 @@ class Sender:
         codes = parts[0] if len(parts) == 1 else np.concatenate(parts)
         offset, stop = sequence - record.first_row, sequence + len(codes)
         self.age = self.age + 1 if offset else 0
-        if self.age not in _REPEAT_AGES and stop <= self.repeat_at:
+        if self.age not in REPEAT_AGES and stop <= self.repeat_at:
             return Section(record.tag, offset, codes)
         self.repeat_at = sequence + REPEAT_ROWS
         return Section(record.tag, offset, codes, record.packed)
