@@ -1,0 +1,42 @@
+"""Seeded streams, and the few steps that most tests share."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from sklearn.metrics import adjusted_rand_score as agreement
+
+from streaming_onebit import OneBitClusterer, OneBitQuantizer
+
+__all__ = ["COMMAND", "ROOT", "agreement", "blobs", "over_the_wire", "packets_of", "run_python"]
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-m", "streaming_onebit"]
+
+
+def blobs(n, p, k, seed=0, gap=14):
+    """Rows with unit noise around k centres that lie about `gap` apart, and their groups."""
+    rng = np.random.default_rng(seed)
+    centres = rng.normal(size=(k, p))
+    if k <= p:
+        centres = np.linalg.qr(centres.T)[0].T * np.sqrt(p)
+    truth = rng.integers(k, size=n)
+    return centres[truth] * gap / np.sqrt(2 * p) + rng.normal(size=(n, p)), truth
+
+
+def packets_of(X, rows=64, sensor=None, **options):
+    sensor = sensor or OneBitQuantizer(**{"seed": 0, **options})
+    return [sensor.encode_many(X[i : i + rows]) for i in range(0, len(X), rows)]
+
+
+def over_the_wire(X, n_clusters, seed=0, standardize=False, **options):
+    model = OneBitClusterer(n_clusters, seed=seed, **options)
+    packets = packets_of(X, seed=seed, standardize=standardize)
+    return np.concatenate([model.learn_packet(packet) for packet in packets]), model
+
+
+def run_python(*arguments):
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, cwd=ROOT)
+    assert done.returncode == 0, done.stderr
+    return done.stdout

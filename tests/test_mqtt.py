@@ -1,0 +1,171 @@
+"""Against a real Mosquitto on loopback, which each test starts."""
+
+import getpass
+import json
+import os
+import signal
+import socket
+import subprocess
+import time
+
+import numpy as np
+import paho.mqtt.client as mqtt
+import pytest
+from streams import COMMAND, agreement, blobs, packets_of
+
+from streaming_onebit import OneBitClusterer
+
+X, TRUTH = blobs(6000, 8, 3)
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+
+
+class Site:
+    """A broker, the commands that talk to it, and a client that watches."""
+
+    def __init__(self, folder, program):
+        self.folder, self.program, self.processes = folder, program, []
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            self.port = free.getsockname()[1]
+        self.url, self.settings = f"mqtt://127.0.0.1:{self.port}", "allow_anonymous true"
+        self.labels, self.events, self.watcher = {}, [], None
+
+    def start(self, *command, **options):
+        log = self.folder / f"{len(self.processes)}.log"
+        with log.open("w") as file:
+            process = subprocess.Popen(command, cwd=self.folder, stderr=file, **options)
+        process.said = log.read_text
+        self.processes.append(process)
+        return process
+
+    def start_broker(self):
+        (self.folder / "broker.conf").write_text(
+            f"user {getpass.getuser()}\nlistener {self.port} 127.0.0.1\n{self.settings}\n"
+            "persistence true\nmax_inflight_messages 5\nmax_queued_messages 10000\n"
+        )
+        self.broker = self.start(self.program, "-c", "broker.conf")
+        wait_until(lambda: "running" in self.broker.said())
+
+    def command(self, line, **options):
+        return self.start(*COMMAND, *line.split(), "--broker", self.url, **options)
+
+    def serve(self, extra="", **options):
+        server = self.command(f"serve -k 3 --checkpoint model {extra}", **options)
+        wait_until(lambda: "listening" in server.said())
+        return server
+
+    def watch(self):
+        def received(_, __, message):
+            report = json.loads(message.payload)
+            if message.topic.endswith("events"):
+                self.events.append(report)
+            for row, label in enumerate(report.get("labels", []), report.get("sequence", 0)):
+                self.labels.setdefault(row, set()).add(label)
+
+        subscribed = []
+        self.watcher = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, "watcher", False)
+        self.watcher.on_message = received
+        self.watcher.on_subscribe = lambda *_: subscribed.append(True)
+        self.watcher.connect("127.0.0.1", self.port)
+        self.watcher.subscribe([("onebit/labels", 1), ("onebit/events", 1)])
+        self.watcher.loop_start()
+        wait_until(lambda: subscribed)
+
+    def send(self, packets):
+        sent = [self.watcher.publish("onebit/packets", packet, qos=1) for packet in packets]
+        wait_until(lambda: all(message.is_published() for message in sent))
+
+    def stop(self, server):
+        server.terminate()
+        assert server.wait(30) == 0, server.said()
+        return OneBitClusterer.load(self.folder / "model")
+
+
+@pytest.fixture
+def site(tmp_path, tool):
+    site = Site(tmp_path, tool("mosquitto", "mosquitto"))
+    yield site
+    if site.watcher:
+        site.watcher.disconnect()
+        site.watcher.loop_stop()
+    for process in reversed(site.processes):
+        process.kill()
+        process.wait()
+
+
+def test_a_killed_receiver_loses_no_row_and_learns_none_twice(site):
+    site.start_broker()
+    site.watch()
+    server, packets = site.serve(), packets_of(X, 8)
+    site.send([b"junk", packets[0][:-1]])
+    for start, stop in ((0, 300), (300, 600)):
+        os.kill(server.pid, signal.SIGSTOP)  # so that the kill comes with packets in flight
+        site.send(packets[start:stop])
+        os.kill(server.pid, signal.SIGCONT)
+        wait_until(lambda: len(site.labels) > 8 * start + 400)  # noqa: B023
+        server.kill()
+        server.wait()
+        server = site.serve()
+    site.send([*packets[600:], packets[5], b""])
+    wait_until(lambda: len(site.labels) == len(X) and "bad message" in server.said())
+    model, unbroken = site.stop(server), OneBitClusterer(3, seed=0)
+    expected = np.concatenate([unbroken.learn_packet(packet) for packet in packets])
+    assert [site.labels[row] for row in range(len(X))] == [{label} for label in expected]
+    assert (model.link.learned, model.link.lost, model.centers) == (len(X), 0, unbroken.centers)
+    assert {tuple(event.values()) for event in site.events} == set(unbroken.events)
+    assert "bad messages: 1" in server.said()
+
+
+def test_both_ends_outlive_a_restart_of_the_broker(site):
+    site.start_broker()
+    site.watch()
+    server = site.serve()
+    sensor = site.command("publish - --source pump", stdin=subprocess.PIPE)
+    np.savetxt(sensor.stdin, X[:3000])
+    sensor.stdin.flush()
+    wait_until(lambda: len(site.labels) == 3000)
+    site.broker.terminate()
+    site.broker.wait()
+    np.savetxt(sensor.stdin, X[3000:3200])
+    sensor.stdin.flush()
+    wait_until(lambda: "lost the broker" in sensor.said())
+    site.start_broker()
+    np.savetxt(sensor.stdin, X[3200:])
+    sensor.stdin.close()
+    assert sensor.wait(60) == 0, sensor.said()
+    wait_until(lambda: len(site.labels) == len(X))
+    assert site.stop(server).link.learned == len(X)
+    assert agreement(TRUTH[200:], [site.labels[row].pop() for row in range(200, len(X))]) > 0.99
+
+
+def test_tls_and_credentials(site, tool):
+    for line in (
+        f"{tool('openssl', 'openssl')} req -x509 -newkey rsa:2048 -nodes -keyout key -out cert "
+        "-subj /CN=test -addext subjectAltName=IP:127.0.0.1",
+        f"{tool('mosquitto_passwd', 'mosquitto')} -c -b users pump secret",
+    ):
+        assert site.start(*line.split()).wait(60) == 0
+    site.settings = "certfile cert\nkeyfile key\npassword_file users"
+    site.url = site.url.replace("mqtt", "mqtts")
+    site.start_broker()
+    np.save(site.folder / "log.npy", X[:64])
+
+    def login(password):
+        names = "STREAMING_ONEBIT_MQTT_USERNAME", "STREAMING_ONEBIT_MQTT_PASSWORD"
+        return {"env": os.environ | dict(zip(names, ("pump", password), strict=True))}
+
+    server = site.serve("--ca-file cert", **login("secret"))
+    attempts = {
+        "CERTIFICATE_VERIFY_FAILED": site.command("publish log.npy", **login("secret")),
+        "Not authorized": site.command("publish log.npy --ca-file cert", **login("guess")),
+    }
+    for cause, attempt in attempts.items():
+        assert (attempt.wait(60), cause in attempt.said()) == (1, True), attempt.said()
+    assert site.command("publish log.npy --ca-file cert", **login("secret")).wait(60) == 0
+    wait_until((site.folder / "model").exists)
+    assert site.stop(server).link.learned == 64
