@@ -42,7 +42,7 @@ def merge_into(model: Model, other: Model) -> None:
     ours.calibrations = ours.calibrations + theirs.calibrations
     ours.drop_unused_calibrations()
     for _ in range(_REFITS):
-        model.refit()
+        model.refit(follows_drift=False)  # a regime that is new to this model has not "moved"
 
 
 def _interleaved(memory: Memory, other: Memory, turn: int) -> Array:

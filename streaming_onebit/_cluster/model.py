@@ -60,7 +60,7 @@ class Model:
         index, targets = memory.index_of(calibration), centres.for_codes(calibration)
         return binding.Intake(memory, self.schedule.alarm, centres.spreads, targets, index)
 
-    def refit(self) -> None:
+    def refit(self, follows_drift: bool = True) -> None:
         memory, old = self.memory, self.centres
         memory.rewrite(memory.weights, memory.held["cluster"].copy(), len(old.ids))
         space = Space.of(memory)
@@ -74,11 +74,13 @@ class Model:
             found = refined(gram, weights * trusted, symmetric_labels(memory, gram), steps=0)
             after, ids = found.labels, np.arange(2)
         else:
-            found, weights = best_partition(gram, trusted, memory, self.settings)
+            found, weights = best_partition(gram, trusted, memory, self.settings, follows_drift)
             after = np.unique(found.labels, return_inverse=True)[1]
             known = (old.ids, before) if self.has_clusters else (old.ids[:0], before - 1)
             is_new = np.arange(len(gram)) < memory.n_recent
-            ids = self.tracker.follow(memory.n_rows, *known, after, weights, is_new)
+            # Rows that no refit has seen count half, so an id stays with the rows that earned it.
+            votes = weights / (1 + (memory.held["number"] >= self.schedule.last))
+            ids = self.tracker.follow(memory.n_rows, *known, after, votes, is_new)
 
         shares, _ = cluster_shares(weights * trusted, after, len(ids))
         points = shares @ gram.rows

@@ -26,6 +26,10 @@ def restarted(
     rng: np.random.Generator,
 ) -> Array:
     """Labels for at most `most` clusters, and for more than `fewest` only if they are distinct."""
+    if len(gram) <= fewest:  # too few rows for a spectrum: each distinct row is a cluster
+        return np.unique(np.vecdot(gram.rows, rng.random(gram.rows.shape[1])), return_inverse=True)[
+            1
+        ]
     _, origins = np.unique(warm.labels, return_inverse=True)
     given = int(origins.max()) + 1
     expected = max(given, fewest, min(most // 2, given + 2 * _SPARE_CELLS))

@@ -19,13 +19,15 @@ _QUIET_HALFLIVES = 2
 
 
 def best_partition(
-    gram: DecodedGram, trust: Array, memory: Memory, settings: Settings
+    gram: DecodedGram, trust: Array, memory: Memory, settings: Settings, follows_drift: bool
 ) -> tuple[Partition, Array]:
     """The partition, and the rows' weights after dropping those that drift has left behind."""
     weights = memory.weights
     warm = refined(gram, weights * trust, memory.held["cluster"].astype(np.intp), _POWER_STEPS)
     recent = memory.held["number"][: memory.n_recent].argsort()
-    fresh = without_stale_rows(gram, weights, trust, warm.labels, recent)
+    fresh = (
+        without_stale_rows(gram, weights, trust, warm.labels, recent) if follows_drift else weights
+    )
     if (fresh != weights).any():
         warm = refined(gram, fresh * trust, warm.labels, _POWER_STEPS)
     robust = fresh * trust * _heavy_tail_weights(warm, float(fresh @ trust), gram.rows.shape[1])

@@ -15,10 +15,14 @@ from .spectral import leading_eigenvector
 def lloyd_signs(gram: Hollowed, n_iter: int | None = None) -> Array:
     """The paper's Algorithm 1. The sign of zero is +1."""
     labels = np.where(leading_eigenvector(gram) >= 0, 1, -1)
-    for _ in range(math.ceil(3 * math.log(len(gram), 4)) if n_iter is None else n_iter):
-        labels, before = np.where(gram @ labels >= 0, 1, -1), labels
-        if np.array_equal(labels, before):
-            break
+    before = labels
+    for left in reversed(
+        range(math.ceil(3 * math.log(len(gram), 4)) if n_iter is None else n_iter)
+    ):
+        after = np.where(gram @ labels >= 0, 1, -1)
+        if np.array_equal(after, before):  # at rest or in a cycle of two, so the end is known
+            return labels if left % 2 else after
+        before, labels = labels, after
     return labels
 
 

@@ -45,6 +45,7 @@ class Tracker:
         olds, news = linear_sum_assignment(overlap, maximize=True)
         shared = overlap[olds, news]
         goes_on = (shared > 0) & (2 * shared >= np.minimum(old_masses[olds], new_masses[news]))
+        goes_on &= shared == overlap[olds].max(axis=1)
         new_ids = np.full(k, -1, np.int64)
         new_ids[news[goes_on]] = ids[olds[goes_on]]
         if goes_on.sum() == k == len(ids):

@@ -5,17 +5,18 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 
+from .layout import COMMENTS
 from .lines import Lines
 from .source import InputError, Options, Record, Source, check_columns, name_key
 
 
 def is_json_lines(lines: Lines) -> bool:
-    head = lines.sample(lambda head: any(map(str.strip, head)))
-    first = next(filter(None, map(str.strip, head)), "")
+    head = lines.sample(lambda head: any(map(_is_content, head)))
+    first = next(filter(_is_content, head), "").strip()
     try:
         return isinstance(json.loads(first), dict | list)
     except (ValueError, RecursionError):
-        return first.startswith(("{", "[{")) or first == "["
+        return first.startswith(("{", "[{", "[[")) or first == "["
 
 
 def all_names(lines: Lines) -> list[str]:
@@ -50,19 +51,26 @@ def read_json_lines(lines: Lines, options: Options, names: list[str] | None) -> 
     return Source(list(columns), sample, records, lines.is_idle, notes=lines.notes)
 
 
+def _is_content(line: str) -> bool:
+    return bool(line.strip()) and not line.lstrip().startswith(COMMENTS)
+
+
 def _row(line: str, number: int) -> dict[str, str]:
-    if not line.strip():
+    if not _is_content(line):
         return {}
     try:
         value = json.loads(line, parse_float=str, parse_int=str, parse_constant=str)
         if isinstance(value, list) and not any(isinstance(part, dict | list) for part in value):
             value = {f"column_{j}": part for j, part in enumerate(value, 1)}
         if not isinstance(value, dict):
-            raise ValueError("each line must be one row: an object, or an array of values")
+            raise ValueError
         return dict(_flattened(value, ""))
     except (ValueError, RecursionError) as error:
-        cause = error.msg if isinstance(error, json.JSONDecodeError) else error
-        raise InputError(f"line {number} is not JSON Lines: {cause}") from None
+        cause = f" ({error.msg})" if isinstance(error, json.JSONDecodeError) else ""
+        raise InputError(
+            f"line {number} is not JSON Lines, with a whole object or array of values on each line"
+            + cause
+        ) from None
 
 
 def _flattened(value: object, name: str) -> Iterator[tuple[str, str]]:

@@ -28,7 +28,7 @@ class Layout:
     names: list[str]
     header: list[str] | None  # as it stands in the file
     start: int  # how many lines come before the first row
-    merit: tuple[bool, int]
+    merit: tuple[bool, int, bool]
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -63,11 +63,12 @@ def _layout(lines: list[str], delimiter: str, options: Options) -> Layout | None
     body = {i: row for i, row in numbered.items() if len(row) == width}
     columns = list(zip(*body.values(), strict=True))
     numeric = [j for j, cells in enumerate(columns) if _is_mostly_numbers(cells)]
-    first = next(
-        (i for i, row in body.items() if _is_mostly_numbers([row[j] for j in numeric])), None
-    )
-    if first is None:
+    if not numeric:
         return None
+    # Details such as a sampling rate can stand above the header, but fill few of the columns.
+    filled = {i: sum(is_number(row[j]) for j in numeric) for i, row in body.items()}
+    most = max(filled.values())
+    first = next(i for i in body if 2 * filled[i] > most)
     while width > 1 and not any(map(str.strip, columns[width - 1])):  # a delimiter ends each line
         width -= 1
 
@@ -86,7 +87,7 @@ def _layout(lines: list[str], delimiter: str, options: Options) -> Layout | None
     if at is None or options.header is False:
         start = _first_row_without_header(uncommented, first, len(columns), options)
         names = [f"column_{j + 1}" for j in range(width)]
-        return Layout(delimiter, names, None, start, (False, digits))
+        return Layout(delimiter, names, None, start, (False, digits, False))
 
     names = [name.strip() for name in rows[at]]
     while len(names) > width and not names[-1]:
@@ -95,7 +96,8 @@ def _layout(lines: list[str], delimiter: str, options: Options) -> Layout | None
         names.insert(0, "")
     below = [i for i, row in uncommented.items() if i > at and any(map(str.strip, row))]
     start = next((i for i in below if not _is_units(rows[i], numeric)), len(lines))
-    return Layout(delimiter, names, rows[at], start, (bool(names[-1]) and bool(digits), digits))
+    merit = bool(names[-1]) and bool(digits), digits, len(rows[at]) >= width
+    return Layout(delimiter, names, rows[at], start, merit)
 
 
 def _has_number(row: list[str]) -> bool:

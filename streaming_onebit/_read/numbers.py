@@ -11,6 +11,7 @@ _PLAIN = re.compile(r"[-+]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?|inf|infinity
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' \xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # a decimal, or thousands
 _SIGNED_OTHERWISE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
+_ASCII_MARKS = str.maketrans("\u2212\uff0d\uff0e", "--.")
 _LONGEST = 400
 
 
@@ -52,7 +53,7 @@ def plain(cell: str, decimal: str | None) -> str | None:
 
 
 def _tidied(cell: str) -> str:
-    text = cell.strip().replace("\u2212", "-")
+    text = cell.strip().translate(_ASCII_MARKS)
     if negative := _SIGNED_OTHERWISE.fullmatch(text):
         return f"-{negative[1] or negative[2]}"
     return text

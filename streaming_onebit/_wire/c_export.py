@@ -18,7 +18,9 @@ def c_header(calibration: Calibration) -> str:
     if scheme.rotation == "haar":
         raise ValueError("a Haar matrix is too large for a device: use rotation='hadamard'")
     # No name may end the comment, start another, or form a trigraph.
-    names = re.sub(r"[*?]", lambda found: f"\\u{ord(found[0]):04x}", json.dumps(calibration.features))
+    names = re.sub(
+        r"[*?]", lambda found: f"\\u{ord(found[0]):04x}", json.dumps(calibration.features)
+    )
     constants = f"""
 /* A row holds these features, in this order:
 {_wrapped(names)} */

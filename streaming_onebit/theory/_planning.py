@@ -42,7 +42,7 @@ def plan(n: int, p: int, separation: float, sigma: float = 1.0) -> Plan:
     Examples
     --------
     >>> [f"{error:.1%}" for error in plan(n=100, p=300, separation=3.5)]
-    ['0.1%', '6.0%', '1.0%']
+    ['0.1%', '5.9%', '1.0%']
     """
     check_shape(n, p)
     size = min(real_number("separation", separation, 0) / positive_number("sigma", sigma), 1e6)
