@@ -53,27 +53,50 @@ def settings(k: int, radius: float, seed: int) -> dict[str, list[Callable]]:
         return partial(by_river, partial(kind, **options), probes=probes)
 
     return {
-        "KMeans": [river(cluster.KMeans, n_clusters=k, halflife=h, seed=seed) for h in (0.5, 0.05, 0.01)],
+        "KMeans": [
+            river(cluster.KMeans, n_clusters=k, halflife=h, seed=seed) for h in (0.5, 0.05, 0.01)
+        ],
         "STREAMKMeans": [
-            river(cluster.STREAMKMeans, chunk_size=size, n_clusters=k, seed=seed) for size in (20, 100)
+            river(cluster.STREAMKMeans, chunk_size=size, n_clusters=k, seed=seed)
+            for size in (20, 100)
         ],
         "CluStream": [
-            river(cluster.CluStream, PROBES, n_macro_clusters=k, max_micro_clusters=3 * k + 10,
-                  time_window=window, halflife=0.4, seed=seed)
+            river(
+                cluster.CluStream,
+                PROBES,
+                n_macro_clusters=k,
+                max_micro_clusters=3 * k + 10,
+                time_window=window,
+                halflife=0.4,
+                seed=seed,
+            )
             for window in (1000, 10_000)
         ],
         "DBSTREAM": [
-            river(cluster.DBSTREAM, PROBES, clustering_threshold=share * radius, fading_factor=0.001,
-                  cleanup_interval=100, intersection_factor=0.3)
+            river(
+                cluster.DBSTREAM,
+                PROBES,
+                clustering_threshold=share * radius,
+                fading_factor=0.001,
+                cleanup_interval=100,
+                intersection_factor=0.3,
+            )
             for share in (0.5, 0.75, 1, 1.3)
         ],
         "DenStream": [
-            river(cluster.DenStream, PROBES, epsilon=share * radius, decaying_factor=0.001, beta=0.5,
-                  mu=6, n_samples_init=100)
+            river(
+                cluster.DenStream,
+                PROBES,
+                epsilon=share * radius,
+                decaying_factor=0.001,
+                beta=0.5,
+                mu=6,
+                n_samples_init=100,
+            )
             for share in (0.15, 0.3, 0.5, 0.8)
         ],
         "MiniBatchKMeans": [partial(by_mini_batch, k, seed)],
-    }  # fmt: skip
+    }
 
 
 def best_score(peer: str, X: np.ndarray, y: np.ndarray, standardize: bool, seconds: int) -> float:

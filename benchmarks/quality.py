@@ -1,4 +1,4 @@
-"""Adjusted Rand index on the second half of each stream, with each row labelled before it is learned.
+"""Adjusted Rand index on each stream's second half, with rows labelled before they are learned.
 
 Without a folder, the streams are those that River and scikit-learn ship. A folder holds .npz files
 with the rows `X`, the labels `y` and, optionally, a flag `standardize`.
@@ -47,7 +47,7 @@ def load_streams(folder: Path | None) -> dict[str, Stream]:
 
 
 def ours(stream: Stream, bit_factor: float = 1, is_auto: bool = False) -> np.ndarray:
-    """For each seed: the score, bits per row, and the error among unsure rows and among the rest."""
+    """For each seed: the score, bits per row, and the errors among unsure rows and the rest."""
     (X, y, standardize), results = stream, []
     n_bits = round(bit_factor * max(X.shape[1], 64))
     for seed in SEEDS:

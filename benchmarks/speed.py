@@ -1,4 +1,4 @@
-"""Speed, latency, memory and bytes. Ratios are of CPU time, taken in turns, as the median of five."""
+"""Speed, latency, memory and bytes. Ratios are of CPU time, the median of five turns."""
 
 import argparse
 import pickle

@@ -33,6 +33,10 @@ from ._wire.packet import PacketError, Section, unpack
 from ._wire.receiver import Delivery, Link, Receiver
 
 Packet = bytes | bytearray | memoryview
+_PARAMETERS = (
+    *("n_clusters", "standardize", "seed", "max_clusters", "halflife", "memory"),
+    *("dither", "rotation", "n_bits", "symmetric"),
+)
 
 
 @dataclass
@@ -102,6 +106,8 @@ class OneBitClusterer(base.Clusterer, Saveable):
         self.max_clusters, self.halflife, self.memory = max_clusters, halflife, memory
         self.dither, self.rotation = dither, rotation
         self.n_bits, self.symmetric = n_bits, symmetric
+        # As they were given, since setting an attribute later changes nothing.
+        self._parameters = {name: getattr(self, name) for name in _PARAMETERS}
         self._encoder = Encoder(Calibrator(scheme))
         self._receiver = Receiver()
         self._model = Model.empty(settings, scheme.seed)
@@ -218,7 +224,7 @@ class OneBitClusterer(base.Clusterer, Saveable):
         return self._receiver.link
 
     def __getstate__(self) -> bytes:
-        state = _State(self._get_params(), self._encoder, self._receiver, self._model)
+        state = _State(self._parameters, self._encoder, self._receiver, self._model)
         return container.dumps(b"C", state)
 
     def __setstate__(self, checkpoint: bytes) -> None:
@@ -243,12 +249,10 @@ class OneBitClusterer(base.Clusterer, Saveable):
 
     def _resolve(self, sections: list[Section]) -> list[Delivery]:
         deliveries = self._receiver.resolve(sections)
-        for record, *_ in deliveries:
-            if record and record.calibration.scheme.symmetric != self.symmetric:
-                raise PacketError(
-                    f"the packet is foreign: its sensor has symmetric={not self.symmetric}, "
-                    f"and this model symmetric={self.symmetric}"
-                )
+        try:
+            self._model.check_fit([record.calibration for record, *_ in deliveries if record])
+        except ValueError as error:
+            raise PacketError(f"the packet is foreign: {error}") from None
         return deliveries
 
     def _label(self, delivery: Delivery) -> Array:

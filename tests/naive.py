@@ -1,4 +1,4 @@
-"""Slow, obvious twins. The format's parts follow docs/packets.md and share no code with the library."""
+"""Slow, obvious twins. The format's parts follow docs/packets.md, not the library's code."""
 
 import json
 import struct

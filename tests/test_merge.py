@@ -28,7 +28,7 @@ def test_eight_shards_give_one_good_model(options, by_regime):
 
 
 def test_ids_stay_the_other_model_is_untouched_and_learning_goes_on():
-    X, truth = blobs(9000, 20, 3)
+    X, _ = blobs(9000, 20, 3)
     ours, theirs = OneBitClusterer(3, seed=0), OneBitClusterer(3, seed=1)
     ours.learn_many(X[:3000]), theirs.learn_many(X[3000:6000])
     ours.learn_one(dict(enumerate(X[0])))

@@ -18,6 +18,7 @@ from streaming_onebit._wire.packet import Section, pack, unpack
 X, TRUTH = blobs(12_800, 32, 3)
 PACKETS = packets_of(X, boot=0)
 ONE_ROW = packets_of(X[:300], 1, boot=0)
+WIDE = list(range(100, 65_636))
 GOOD = [0, False, None, 1, None, False, 0, None, [0, 0], [0, 0]]
 
 
@@ -69,6 +70,7 @@ def test_a_packet_may_be_empty_or_outlast_a_record():
         (packet_with(GOOD, code_size=8194), "limit of 65536 bits"),
         (packet_with([*GOOD[:8], [0] * 70_000, [0] * 70_000]), "65536"),
         (packet_with([*GOOD[:3], 2, 60_000, *GOOD[5:]]), "at most 2048"),
+        (packet_with([*GOOD[:4], 64, *GOOD[5:7], WIDE, [0] * 65_536, [0] * 65_536]), "model past"),
         (packet_with(b" " * 2**25), "longer than the limit"),
         (packet_with([*GOOD[:9], [10**400, 0]]), "out of range"),
     ],
@@ -218,6 +220,12 @@ def test_many_sensors_with_their_own_calibrations_feed_one_model(standardize):
     labels, _ = received([packet for turn in zip(*fleet, strict=True) for packet in turn])
     truth = np.tile(np.repeat([0, 1, 2], 64), 60)
     assert agreement(truth[3000:], np.concatenate(labels)[3000:]) > 0.99
+
+
+def test_the_calibrations_of_one_packet_are_limited(monkeypatch):
+    monkeypatch.setattr(receiver, "_MOST_FEATURES", 40)
+    with pytest.raises(PacketError, match="40 features in all"):
+        OneBitClusterer().learn_packet(PACKETS[0])
 
 
 def test_sources_are_limited_but_old_boots_give_way(monkeypatch):

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import Array
 from .._encode.calibration import Calibration
+from .._encode.scheme import MAX_WIDTH
 from .._kernels import binding
 from .centres import Centres
 from .memory import Memory
@@ -39,6 +40,17 @@ class Model:
     @property
     def has_clusters(self) -> bool:
         return bool(self.centres.space.features)
+
+    def check_fit(self, calibrations: list[Calibration]) -> None:
+        """Raise if this model cannot take codes from all of these calibrations."""
+        new = [calibration for calibration in calibrations if not self.memory.knows(calibration)]
+        symmetric = self.settings.symmetric
+        if any(calibration.scheme.symmetric != symmetric for calibration in new):
+            raise ValueError(f"its sensor has symmetric={not symmetric}, unlike this model")
+        if any(calibration.features != self.centres.space.features for calibration in new):
+            lists = {calibration.features for calibration in new + self.memory.calibrations}
+            if len(set().union(*lists)) > MAX_WIDTH:
+                raise ValueError(f"it would take the model past the limit of {MAX_WIDTH} features")
 
     def learn(self, calibration: Calibration, sequence: int, codes: Array) -> Array:
         """Each row's id, given before that row is learned."""

@@ -1,5 +1,8 @@
 # The same loops for one dict at a time, where building arrays would cost more than the work.
 
+cdef object int64 = np.int64
+
+
 @cython.final
 cdef class DictReader:
     """Reads a dict of plain numbers. Keys that come in the last row's order are not hashed."""
@@ -40,7 +43,7 @@ cdef class DictReader:
                 number = NAN
             elif isinstance(<object>value, (float, cnp.floating)):
                 number = <object>value
-            elif type(<object>value) in (int, bool) and -(2**62) < <object>value < 2**62:
+            elif (isinstance(<object>value, int) or type(<object>value) is int64) and -(2**62) < <object>value < 2**62:
                 number = <object>value
             else:
                 return False

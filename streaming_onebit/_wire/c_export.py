@@ -42,7 +42,7 @@ static const ob_codec OB_CODEC = {{
 
 """
     return (
-        "/* Written by streaming_onebit (BSD-3-Clause). Compile as C99, with -ffp-contract=off. */\n"
+        "/* From streaming_onebit (BSD-3-Clause). Compile as C99, with -ffp-contract=off. */\n"
         "#ifndef OB_SENSOR_H\n#define OB_SENSOR_H\n\n"
         f"{_inlined('encode.h')}{constants}{_inlined('sensor.h')}\n#endif\n"
     )

@@ -13,6 +13,7 @@ from .ledger import Ledger
 from .packet import PacketError, Record, Section
 
 MAX_SOURCES = 16_384
+_MOST_FEATURES = 2**25  # over the calibrations of one packet, which inflate many times over
 _RECORDS_KEPT = 16  # for each source, for the sake of late packets
 _TAGS_REPORTED = 64
 
@@ -80,12 +81,17 @@ class Receiver:
 
     def resolve(self, sections: list[Section]) -> list[Delivery]:
         """Find each section's record, and raise if any is bad. Changes nothing."""
-        deliveries = []
+        deliveries, n_features = [], 0
         for section in sections:
             known = self._records.get(section.tag, [])
             if section.record:
                 known = [record for record in known if record.packed == section.record]
                 known = known or [Record.unpack(section.record)]
+                if (n_features := n_features + len(known[0].calibration.features)) > _MOST_FEATURES:
+                    raise PacketError(
+                        f"the packet's calibrations are beyond the limit of {_MOST_FEATURES} "
+                        "features in all"
+                    )
             if len(known) != 1:  # two records can share a tag, and a guess could be wrong
                 deliveries.append(Delivery(None, -1, section.codes))
                 continue
