@@ -75,7 +75,8 @@ class Calibration:
         self.variants = 1 if self.symmetric or not self.kind else 31
         self.clip = 16 / 2**level if standardize else 1e15
         self.fixed = (level_of_dither or 0) / 2**level
-        self.relative = 0 if level_of_dither is not None else 0.25 if self.kind else 1.5
+        auto = 0.25 if self.kind else 1.5 * np.sqrt(self.width / max(len(scales), 1))
+        self.relative = auto if level_of_dither is None else 0
 
     def rotation(self, sequence):
         return rotation(self.kind, self.seed, sequence % self.variants, self.width)[: self.n_bits]

@@ -138,6 +138,20 @@ def test_centres_lie_within_a_tenth_of_the_gap(seed, p, gap):
         assert np.linalg.norm([centre[j] for j in range(p)] - mean) < 0.1 * gap
 
 
+@pytest.mark.parametrize(
+    ("options", "share"),  # without a rotation, the dither truncates a row's largest entries
+    [({"n_bits": 24}, 0.1), ({"dither": 3.0}, 0.1), ({"rotation": None}, 0.2)],
+    ids=str,
+)
+def test_centres_hold_under_other_schemes(seed, options, share):
+    X, truth = blobs(4000, 6, 2, seed)
+    model = OneBitClusterer(seed=seed, **options)
+    model.learn_many(X)
+    mean = X[truth == 0].mean(axis=0)
+    centre = list(model.centers[model.predict_many([mean])[0]].values())
+    assert np.linalg.norm(centre - mean) < share * 14
+
+
 def test_what_users_read_is_current_between_refits(seed):
     X, _ = blobs(4000, 32, 2, seed, gap=10)
     _, model = over_the_wire(X[:3990], 2, seed)

@@ -16,7 +16,7 @@ from .._checks import Array
 from .._kernels import binding
 from .features import Feature
 from .haar import haar_and_transpose
-from .scheme import MAX_WIDTH, ROTATIONS, Scheme
+from .scheme import MAX_WIDTH, ROTATED_DITHER, ROTATIONS, UNROTATED_DITHER, Scheme
 
 STEPS_PER_UNIT = 8  # a rounder centre is cheaper to send, and adds only 0.1% to the noise
 CLIP = 16.0  # in standard deviations
@@ -130,6 +130,18 @@ class Calibration:
         return 0.0 if dither == "auto" else min(dither / 2.0**self.level, NO_CLIP)
 
     @property
+    def relative_dither(self) -> float:
+        """Lambda over the RMS that the gain states."""
+        if self.scheme.dither != "auto":
+            return 0.0
+        return (ROTATED_DITHER if self.scheme.rotation else UNROTATED_DITHER) * self._crowding
+
+    @property
+    def _crowding(self) -> float:
+        """Without a rotation, the padding lowers the stated RMS but takes no share of the row."""
+        return 1.0 if self.scheme.rotation else math.sqrt(self.width / max(len(self.features), 1))
+
+    @property
     def width(self) -> int:
         return max(len(self.features), self.n_bits)
 
@@ -146,7 +158,7 @@ class Calibration:
             variants=scheme.variants,
             seed=scheme.seed,
             fixed_dither=self.fixed_dither,
-            relative_dither=scheme.relative_dither,
+            relative_dither=self.relative_dither,
             has_gain=not scheme.symmetric,
         )
 
@@ -156,8 +168,8 @@ class Calibration:
 
         A rotated entry y is near Gaussian, so E[y sign(y + dither)] has a closed form.
         """
-        rms = _GAIN_RMS[1:]
-        dither = np.maximum(self.fixed_dither / rms + self.scheme.relative_dither, 1e-6)
+        rms = _GAIN_RMS[1:] * self._crowding
+        dither = np.maximum(self.fixed_dither / rms + self.relative_dither / self._crowding, 1e-6)
         sizes = rms * dither / erf(dither / np.sqrt(2)) * self.width / self.n_bits
         return np.asarray(np.r_[0, sizes.clip(max=NO_CLIP)], np.float32)
 

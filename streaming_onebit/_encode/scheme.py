@@ -11,7 +11,8 @@ MAX_WIDTH = 65_536
 MAX_HAAR_WIDTH = 2_048  # the matrix takes seconds to draw beyond this
 MIN_BITS = 64
 VARIANTS = 31  # a prime, so that periodic data does not lock on to a few rotations
-ROTATED_DITHER, UNROTATED_DITHER = 0.25, 1.5  # lambda over the row's RMS
+# Lambda over the row's RMS. A rotation does most of the randomising by itself.
+ROTATED_DITHER, UNROTATED_DITHER = 0.25, 1.5
 
 Dither = Literal["auto"] | float
 Rotation = Literal["hadamard", "haar"] | None
@@ -67,10 +68,3 @@ class Scheme:
     def variants(self) -> int:
         """Rows take turns among this many rotations, so that the bias of a sign averages out."""
         return 1 if self.symmetric or self.rotation is None else VARIANTS
-
-    @property
-    def relative_dither(self) -> float:
-        """A rotation does most of the randomising by itself."""
-        if self.dither != "auto":
-            return 0.0
-        return UNROTATED_DITHER if self.rotation is None else ROTATED_DITHER

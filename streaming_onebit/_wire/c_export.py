@@ -38,7 +38,7 @@ static const ob_codec OB_CODEC = {{
     .rotation = {ROTATIONS.index(scheme.rotation)}, .variants = {scheme.variants},
     .seed = {scheme.seed}u, .clip = (float){calibration.clip.hex()},
     .fixed_dither = (float){calibration.fixed_dither.hex()},
-    .relative_dither = (float){scheme.relative_dither.hex()}}};
+    .relative_dither = (float){calibration.relative_dither.hex()}}};
 
 """
     return (
