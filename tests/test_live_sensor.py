@@ -51,8 +51,17 @@ def test_drift_is_followed_with_no_swap(seed):
 
 
 def test_a_group_of_two_percent_is_kept(seed):
-    truth = mixed(20_000, seed, share=0.02)
-    assert_told_apart(over_the_wire(two_groups(truth, seed), 2, seed)[0][3000:], truth[3000:])
+    for run in range(10 * seed, 10 * seed + 10):  # losing it is a matter of luck, so try often
+        truth = mixed(8000, run, share=0.02)
+        labels, _ = over_the_wire(two_groups(truth, run, p=64), 2, run)
+        assert_told_apart(labels[3000:], truth[3000:])
+
+
+def test_early_glitches_take_no_cluster(seed):
+    truth = mixed(1500, seed)
+    X = two_groups(truth, seed)
+    X[[40, 90], [3, 7]] = 1e4
+    assert_told_apart(over_the_wire(X, 2, seed)[0][150:], truth[150:])
 
 
 @pytest.mark.parametrize("standardize", [False, True])

@@ -10,6 +10,7 @@ from .._checks import Array
 from .gram import DecodedGram
 
 _BULK, _REACH = 0.99, 4.0
+_GLITCHES, _SMALLEST_BULK = 3, 0.9  # in a small memory, one row is more than the bulk leaves out
 
 
 @dataclass(frozen=True)
@@ -64,12 +65,13 @@ def cluster_shares(weights: Array, labels: Array, n_clusters: int = 0) -> tuple[
 
 def trust(gram: DecodedGram, weights: Array) -> Array:
     """1 for most rows, and less for rows far beyond the bulk, so that no glitch outweighs it."""
-    kept = weights
+    kept, total = weights, weights.sum()
+    bulk = max(min(_BULK * total, total - _GLITCHES), _SMALLEST_BULK * total)
     for _ in range(2):
         mean = (kept / kept.sum()).astype(np.float32) @ gram.rows
         distances = np.maximum(gram.energies + gram.noise - 2 * (gram.rows @ mean) + mean @ mean, 0)
         order = distances.argsort()
-        edge = distances[order[np.searchsorted(weights[order].cumsum(), _BULK * weights.sum())]]
+        edge = distances[order[np.searchsorted(weights[order].cumsum(), bulk)]]
         if distances[order[-1]] <= _REACH * edge or not edge:
             return np.ones(len(gram))
         kept = weights * (distances <= edge)

@@ -7,12 +7,13 @@ import numpy as np
 from .._checks import Array
 from .._kernels import binding
 from .gram import DecodedGram
-from .refine import Partition, cluster_shares
+from .refine import Partition, cluster_shares, refined
 from .spectral import embedding
 from .valley import valley
 
 _SEED_TRIES, _LLOYD_STEPS = 3, 3
 _SPARE_CELLS = 4
+_DEGREES_OF_FREEDOM = 100
 _DEPTH_TO_PART, _ERRORS_TO_PART = 0.4, 3.0
 _DEPTH_TO_STAY, _ERRORS_TO_STAY = 0.1, 0.0
 
@@ -24,12 +25,14 @@ def restarted(
     fewest: int,
     most: int,
     rng: np.random.Generator,
-) -> Array:
-    """Labels for at most `most` clusters, and for more than `fewest` only if they are distinct."""
+) -> tuple[Array, Array]:
+    """Labels for at most `most` clusters, and for more than `fewest` only if they are distinct.
+
+    Also returns the factor by which each row's weight counted.
+    """
     if len(gram) <= fewest:  # too few rows for a spectrum: each distinct row is a cluster
-        return np.unique(np.vecdot(gram.rows, rng.random(gram.rows.shape[1])), return_inverse=True)[
-            1
-        ]
+        marks = np.vecdot(gram.rows, rng.random(gram.rows.shape[1]))
+        return np.unique(marks, return_inverse=True)[1], np.ones(len(gram))
     _, origins = np.unique(warm.labels, return_inverse=True)
     given = int(origins.max()) + 1
     expected = max(given, fewest, min(most // 2, given + 2 * _SPARE_CELLS))
@@ -38,7 +41,7 @@ def restarted(
     judges = rng.random(len(gram)) < 0.5 if fewest < most else np.zeros(len(gram), bool)
     fitting = weights * ~judges
     if not fitting.any():
-        return warm.labels
+        return warm.labels, np.ones(len(gram))
     guesses = [origins == np.arange(given)[:, None], warm.distances[None]]
     start = np.concatenate([*guesses, rng.random((expected - given + 2, len(gram)))])
     points = embedding(gram, fitting, start, dimensions=n_cells)
@@ -46,7 +49,8 @@ def restarted(
     shares = (fitting / fitting.sum()).astype(np.float32)
     labels = binding.grow_cells(points, shares, origins, given, draws, _LLOYD_STEPS)
 
-    cells = _Cells(points, fitting, labels)
+    emphasis = _heavy_tailed(gram, refined(gram, fitting, labels, 0), warm.cost / weights.sum())
+    cells = _Cells(points, fitting * emphasis, labels)
     while len(cells.alive) > most:
         cells.join(*cells.cheapest_pair())
     apart = np.zeros(cells.costs.shape, bool)
@@ -56,7 +60,17 @@ def restarted(
         else:
             cells.join(*pair)
             apart[pair[0]] = apart[:, pair[0]] = False
-    return np.asarray(np.unique(cells.labels, return_inverse=True)[1])
+    return np.unique(cells.labels, return_inverse=True)[1], emphasis
+
+
+def _heavy_tailed(gram: DecodedGram, cells: Partition, usual_distance: float) -> Array:
+    """Weights as under Student's t, so that a wide, ragged regime does not take all the clusters.
+
+    They go by the distance from a row's cell, not its cluster: a small, tight group has a cell of
+    its own, and keeps its weight however far away it lies.
+    """
+    knee = max(_DEGREES_OF_FREEDOM / gram.rows.shape[1], 1) * usual_distance
+    return np.asarray(knee / (knee + cells.distances) if knee else np.ones(len(gram)))
 
 
 class _Cells:

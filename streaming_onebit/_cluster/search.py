@@ -14,7 +14,6 @@ from .settings import Settings
 
 _POWER_STEPS = 4
 _CLEARLY_BETTER = 0.998
-_DEGREES_OF_FREEDOM, _LOWEST_KNEE = 100, 1
 _QUIET_HALFLIVES = 2
 
 
@@ -30,27 +29,19 @@ def best_partition(
     )
     if (fresh != weights).any():
         warm = refined(gram, fresh * trust, warm.labels, _POWER_STEPS)
-    robust = fresh * trust * _heavy_tail_weights(warm, float(fresh @ trust), gram.rows.shape[1])
-    warm = Partition(warm.labels, warm.distances, float(robust @ warm.distances))
-    labels = _restarted_labels(gram, robust, warm, memory, settings)
+    labels, emphasis = _restarted_labels(gram, fresh * trust, warm, memory, settings)
     if _same_partition(labels, warm.labels):
         return warm, fresh
+    robust = fresh * trust * emphasis
     found = refined(gram, robust, labels, _POWER_STEPS)
     gained = len(np.unique(found.labels)) - len(np.unique(warm.labels))
-    if gained > 0 or (gained and settings.is_auto) or found.cost < _CLEARLY_BETTER * warm.cost:
-        return found, fresh
-    return warm, fresh
-
-
-def _heavy_tail_weights(warm: Partition, mass: float, n_features: int) -> Array:
-    """As if clusters were Student's t: a wide, ragged regime does not take all the clusters."""
-    knee = max(_DEGREES_OF_FREEDOM / n_features, _LOWEST_KNEE) * warm.cost / mass
-    return np.asarray(knee / (knee + warm.distances) if knee else np.ones(len(warm.labels)))
+    is_better = found.cost < _CLEARLY_BETTER * (robust @ warm.distances)
+    return (found if gained > 0 or (gained and settings.is_auto) or is_better else warm), fresh
 
 
 def _restarted_labels(
     gram: DecodedGram, weights: Array, warm: Partition, memory: Memory, settings: Settings
-) -> Array:
+) -> tuple[Array, Array]:
     """A cluster that has long been quiet rests: it keeps its place until another needs it."""
     latest = np.zeros(warm.labels.max() + 1, np.int64)
     np.maximum.at(latest, warm.labels, memory.held["number"])
@@ -59,13 +50,13 @@ def _restarted_labels(
     resting = resting[np.argsort(-latest[resting])]
     fewest = max(settings.fewest - len(resting), 1)
     rng = np.random.default_rng([memory.seed, memory.n_rows])
-    labels = restarted(gram, weights * ~quiet, warm, fewest, settings.most, rng)
+    labels, emphasis = restarted(gram, weights * ~quiet, warm, fewest, settings.most, rng)
     labels[~quiet] = np.unique(labels[~quiet], return_inverse=True)[1]
     n_active = labels[~quiet].max() + 1
     labels[quiet] = 0
     for i, cluster in enumerate(resting[: settings.most - n_active]):
         labels[warm.labels == cluster] = n_active + i
-    return labels
+    return labels, emphasis
 
 
 def _same_partition(a: Array, b: Array) -> bool:
