@@ -18,6 +18,7 @@ class Partition:
     labels: Array
     distances: Array  # squared, to the mean of the rest of the row's cluster
     cost: float
+    penalties: Array  # the same, but a row that is alone is as far as the nearest other cluster
 
 
 def refined(gram: DecodedGram, weights: Array, labels: Array, steps: int) -> Partition:
@@ -30,13 +31,23 @@ def refined(gram: DecodedGram, weights: Array, labels: Array, steps: int) -> Par
         cost = float(weights @ own)
         if best is not None and cost >= best.cost:
             break
-        best = Partition(labels, own, cost)
+        best = Partition(labels, own, cost, _penalties(distances, labels, own))
         if not (moves := np.flatnonzero(distances.min(axis=0) < distances[labels, rows])).size:
             break
         labels = labels.copy()
         labels[moves] = distances[:, moves].argmin(axis=0)
     assert best is not None
     return best
+
+
+def _penalties(distances: Array, labels: Array, own: Array) -> Array:
+    """So that nothing is gained by giving a glitch a cluster."""
+    alone = np.flatnonzero(np.bincount(labels)[labels] == 1)
+    others = distances[:, alone]
+    others[labels[alone], np.arange(len(alone))] = np.inf
+    penalties = own.copy()
+    penalties[alone] = np.nan_to_num(others.min(axis=0), posinf=0).clip(min=0)
+    return penalties
 
 
 def leave_one_out_distances(gram: DecodedGram, weights: Array, labels: Array) -> Array:

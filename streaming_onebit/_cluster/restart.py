@@ -113,6 +113,7 @@ def _distinct(cells: _Cells, a: int, b: int, weights: Array, origins: Array) -> 
     places = (cells.centres[b] - cells.centres[a]) @ cells.points[:, both]
     depth, errors = valley(places, weights[both], in_b[both])
     # Cells from different clusters stay apart on less evidence, so that ids do not flicker.
-    if np.bincount(origins[in_a]).argmax() != np.bincount(origins[in_b]).argmax():
+    first, second = (np.bincount(origins[cell], weights[cell]).argmax() for cell in (in_a, in_b))
+    if first != second:
         return depth > _DEPTH_TO_STAY and errors > _ERRORS_TO_STAY
     return depth > _DEPTH_TO_PART and errors > _ERRORS_TO_PART

@@ -35,7 +35,7 @@ def best_partition(
     robust = fresh * trust * emphasis
     found = refined(gram, robust, labels, _POWER_STEPS)
     gained = len(np.unique(found.labels)) - len(np.unique(warm.labels))
-    is_better = found.cost < _CLEARLY_BETTER * (robust @ warm.distances)
+    is_better = robust @ found.penalties < _CLEARLY_BETTER * (robust @ warm.penalties)
     return (found if gained > 0 or (gained and settings.is_auto) or is_better else warm), fresh
 
 

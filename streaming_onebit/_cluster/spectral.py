@@ -48,8 +48,11 @@ def embedding(gram: Hollowed, weights: Array, start: Array, dimensions: int) -> 
     values, vectors = np.linalg.eigh(((basis * roots) @ images.T).astype(float))
     keep = np.flatnonzero(values > 1e-6 * values.max(initial=0))[-dimensions:]
     # Dividing by the largest value keeps squares within 32 bits, whatever the rows' size.
-    mix = vectors[:, keep] / np.sqrt(values[keep] * values.max(initial=0))
-    return np.asarray(mix.T.astype(np.float32) @ images)
+    largest = values.max(initial=0)
+    points = (vectors[:, keep] / largest).T.astype(np.float32) @ images
+    # Each variance is set to its eigenvalue, or an unconverged direction would be blown up.
+    factors = np.sqrt(values[keep] / largest / np.maximum(points**2 @ shares, 1e-30))
+    return np.asarray(points * factors[:, None], np.float32)
 
 
 def _orthonormal(block: Array, against: Array) -> Array:
