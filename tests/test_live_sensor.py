@@ -43,6 +43,22 @@ def test_a_regime_that_returns_after_100_000_rows_has_its_id_at_once(seed, n_clu
     assert_told_apart(labels[1000:], truth[1000:])
 
 
+@pytest.mark.parametrize("n_clusters", [2, "auto"])
+def test_a_restart_just_after_a_regime_returns_does_not_lose_it(seed, n_clusters):
+    truth = np.r_[mixed(1500, seed), np.zeros(40_000, int), np.ones(3, int)]
+    X = two_groups(truth, seed)
+    labels, model = over_the_wire(X, n_clusters, seed)
+    model.restart()
+    assert np.array_equal(model.predict_many(X[1000:1500]), labels[1000:1500])
+
+
+def test_a_new_regime_does_not_take_the_id_of_one_that_rests(seed):
+    places = np.r_[mixed(1500, seed), np.zeros(40_000, int), 2 * mixed(600, seed), np.ones(9, int)]
+    labels, _ = over_the_wire(two_groups(places, seed), "auto", seed)
+    rested, new = labels[1000:1500][places[1000:1500] == 1], labels[-200:][places[-200:] == 2]
+    assert set(labels[-9:]) == set(rested) != set(new)
+
+
 def test_drift_is_followed_with_no_swap(seed):
     truth, time = mixed(30_000, seed), np.linspace(0, 1, 30_000)
     X = two_groups(0 * truth, seed) + 30 * time[:, None]

@@ -13,6 +13,7 @@ from .._kernels import binding
 from .centres import Centres
 from .memory import Memory
 from .refine import cluster_shares, refined, trust
+from .resting import standing
 from .schedule import Schedule
 from .search import best_partition
 from .settings import Settings
@@ -81,7 +82,8 @@ class Model:
             return
         gram = space.decode(memory)
         weights, before = memory.weights, memory.held["cluster"].astype(np.intp)
-        trusted = trust(gram, weights)
+        lifted = standing(memory, self.settings.halflife)
+        trusted = trust(gram, weights * lifted) * lifted
         if self.settings.symmetric:
             found = refined(gram, weights * trusted, symmetric_labels(memory, gram), steps=0)
             after, ids = found.labels, np.arange(2)
@@ -91,7 +93,7 @@ class Model:
             known = (old.ids, before) if self.has_clusters else (old.ids[:0], before - 1)
             is_new = np.arange(len(gram)) < memory.n_recent
             # Rows that no refit has seen count half, so an id stays with the rows that earned it.
-            votes = weights / (1 + (memory.held["number"] >= self.schedule.last))
+            votes = weights * lifted / (1 + (memory.held["number"] >= self.schedule.last))
             ids = self.tracker.follow(memory.n_rows, *known, after, votes, is_new)
 
         shares, _ = cluster_shares(weights * trusted, after, len(ids))

@@ -8,6 +8,7 @@ from .._checks import Array
 from .._kernels import binding
 from .gram import DecodedGram
 from .refine import Partition, cluster_shares, refined
+from .settings import Settings
 from .spectral import embedding
 from .valley import valley
 
@@ -22,14 +23,16 @@ def restarted(
     gram: DecodedGram,
     weights: Array,
     warm: Partition,
-    fewest: int,
-    most: int,
+    settings: Settings,
+    is_careful: bool,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """Labels for at most `most` clusters, and for more than `fewest` only if they are distinct.
+    """New labels, and the factor by which each row's weight counted.
 
-    Also returns the factor by which each row's weight counted.
+    Cells are joined cheapest first. If `is_careful`, distinct ones are joined only to get down to
+    the most clusters allowed.
     """
+    fewest, most = settings.fewest, settings.most
     if len(gram) <= fewest:  # too few rows for a spectrum: each distinct row is a cluster
         marks = np.vecdot(gram.rows, rng.random(gram.rows.shape[1]))
         return np.unique(marks, return_inverse=True)[1], np.ones(len(gram))
@@ -38,7 +41,7 @@ def restarted(
     expected = max(given, fewest, min(most // 2, given + 2 * _SPARE_CELLS))
     n_cells = expected + max(expected, _SPARE_CELLS)
     # Cells fitted to noise look distinct on their own rows, so half the rows only judge.
-    judges = rng.random(len(gram)) < 0.5 if fewest < most else np.zeros(len(gram), bool)
+    judges = rng.random(len(gram)) < 0.5 if is_careful else np.zeros(len(gram), bool)
     fitting = weights * ~judges
     if not fitting.any():
         return warm.labels, np.ones(len(gram))
@@ -51,15 +54,15 @@ def restarted(
 
     emphasis = _heavy_tailed(gram, refined(gram, fitting, labels, 0), warm.cost / weights.sum())
     cells = _Cells(points, fitting * emphasis, labels)
-    while len(cells.alive) > most:
-        cells.join(*cells.cheapest_pair())
     apart = np.zeros(cells.costs.shape, bool)
-    while len(cells.alive) > fewest and (pair := cells.cheapest_pair(apart)):
+    while is_careful and len(cells.alive) > fewest and (pair := cells.cheapest_pair(apart)):
         if _distinct(cells, pair[0], pair[1], weights * judges, origins):
             apart[pair] = apart[pair[::-1]] = True
         else:
             cells.join(*pair)
             apart[pair[0]] = apart[:, pair[0]] = False
+    while len(cells.alive) > most:
+        cells.join(*cells.cheapest_pair())
     return np.unique(cells.labels, return_inverse=True)[1], emphasis
 
 

@@ -14,13 +14,15 @@ from .settings import Settings
 
 _POWER_STEPS = 4
 _CLEARLY_BETTER = 0.998
-_QUIET_HALFLIVES = 2
 
 
 def best_partition(
     gram: DecodedGram, trust: Array, memory: Memory, settings: Settings, follows_drift: bool
 ) -> tuple[Partition, Array]:
-    """The partition, and the rows' weights after dropping those that drift has left behind."""
+    """The partition, and the rows' weights after dropping those that drift has left behind.
+
+    `trust` is a factor on each weight: below 1 for a glitch, and above 1 in a cluster that rests.
+    """
     weights = memory.weights
     warm = refined(gram, weights * trust, memory.held["cluster"].astype(np.intp), _POWER_STEPS)
     recent = memory.held["number"][: memory.n_recent].argsort()
@@ -29,7 +31,9 @@ def best_partition(
     )
     if (fresh != weights).any():
         warm = refined(gram, fresh * trust, warm.labels, _POWER_STEPS)
-    labels, emphasis = _restarted_labels(gram, fresh * trust, warm, memory, settings)
+    rng = np.random.default_rng([memory.seed, memory.n_rows])
+    is_careful = settings.is_auto or bool(trust.max() > 1)
+    labels, emphasis = restarted(gram, fresh * trust, warm, settings, is_careful, rng)
     if _same_partition(labels, warm.labels):
         return warm, fresh
     robust = fresh * trust * emphasis
@@ -37,26 +41,6 @@ def best_partition(
     gained = len(np.unique(found.labels)) - len(np.unique(warm.labels))
     is_better = robust @ found.penalties < _CLEARLY_BETTER * (robust @ warm.penalties)
     return (found if gained > 0 or (gained and settings.is_auto) or is_better else warm), fresh
-
-
-def _restarted_labels(
-    gram: DecodedGram, weights: Array, warm: Partition, memory: Memory, settings: Settings
-) -> tuple[Array, Array]:
-    """A cluster that has long been quiet rests: it keeps its place until another needs it."""
-    latest = np.zeros(warm.labels.max() + 1, np.int64)
-    np.maximum.at(latest, warm.labels, memory.held["number"])
-    quiet = (latest < memory.n_rows - _QUIET_HALFLIVES * settings.halflife)[warm.labels]
-    resting = np.unique(warm.labels[quiet])
-    resting = resting[np.argsort(-latest[resting])]
-    fewest = max(settings.fewest - len(resting), 1)
-    rng = np.random.default_rng([memory.seed, memory.n_rows])
-    labels, emphasis = restarted(gram, weights * ~quiet, warm, fewest, settings.most, rng)
-    labels[~quiet] = np.unique(labels[~quiet], return_inverse=True)[1]
-    n_active = labels[~quiet].max() + 1
-    labels[quiet] = 0
-    for i, cluster in enumerate(resting[: settings.most - n_active]):
-        labels[warm.labels == cluster] = n_active + i
-    return labels, emphasis
 
 
 def _same_partition(a: Array, b: Array) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from .._checks import Array
 from .model import Model
 from .refine import cluster_shares, trust
+from .resting import standing
 from .space import Space
 from .symmetric import opposite_centres
 
@@ -19,7 +20,8 @@ class Summary:
         self.ids, self.labels = model.centres.ids, memory.held["cluster"].astype(np.intp)
         self.space = Space.of(memory)
         self.gram = self.space.decode(memory)
-        self.weights = memory.weights * trust(self.gram, memory.weights)
+        weights = memory.weights * standing(memory, model.settings.halflife)
+        self.weights = weights * trust(self.gram, weights)
         self.shares, _ = cluster_shares(self.weights, self.labels, len(self.ids))
         self.points: Array = self.shares @ self.gram.rows
         if model.settings.symmetric:
