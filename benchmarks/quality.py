@@ -112,7 +112,7 @@ def draw(path: Path, streams: dict[str, Stream], curves: np.ndarray, peers: dict
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, nargs="?")
-    parser.add_argument("--seconds", type=int, default=20, help="for each peer's run; 0 skips them")
+    parser.add_argument("--seconds", type=int, default=15, help="for each peer's run; 0 skips them")
     parser.add_argument("--out", type=Path, default=Path("bits.png"))
     args = parser.parse_args()
     streams = load_streams(args.folder)

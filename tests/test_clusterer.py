@@ -189,14 +189,20 @@ extremes = st.sampled_from([0, 1, -1, np.nan, 1e150, -1e150, 1e-300, 1e9, 1e-12,
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"standardize": True}, {"n_clusters": "auto", "halflife": 10}, {"symmetric": True}],
+    [
+        {},
+        {"standardize": True},
+        {"n_clusters": "auto", "halflife": 10},
+        {"symmetric": True},
+        {"dither": 1e100},
+    ],
     ids=str,
 )
 @given(X=arrays(float, (70, 3), elements=extremes | st.floats(-9, 9)))
 def test_any_finite_rows_give_a_finite_model_that_can_be_saved(options, X):
     model = OneBitClusterer(seed=0, **options)
     model.learn_many(X)
-    model.restart()
+    model.merge(copy.deepcopy(model))
     assert np.isfinite([list(centre.values()) for centre in model.centers.values()]).all()
     assert set(model.predict_many(X)) <= set(model.sizes or [0])
     assert not np.isnan([*model.assess_many(X)[1:]]).any()

@@ -41,6 +41,17 @@ def test_ids_stay_the_other_model_is_untouched_and_learning_goes_on():
     assert list(ours.labels)[-512:] == list(range(9001 - 512, 9001))
 
 
+@pytest.mark.parametrize("n_clusters", [2, "auto"])
+def test_a_larger_model_does_not_take_the_ids(n_clusters):
+    X, truth = blobs(6000, 20, 2)
+    ours, theirs = OneBitClusterer(n_clusters, seed=0), OneBitClusterer(n_clusters, seed=1)
+    ours.learn_many(own := X[truth == 0][:300]), theirs.learn_many(X[truth == 1])
+    commonest = max(ours.sizes, key=ours.sizes.get)
+    ours.merge(theirs)
+    assert set(ours.predict_many(own)) == {commonest}
+    assert agreement(truth, ours.predict_many(X)) == 1
+
+
 def test_empty_and_tiny_models_merge():
     X, truth = blobs(300, 5, 2)
     model = merged([X[:0], X[:3], X[:0], X[3:]])

@@ -93,7 +93,7 @@ def check_model(model: Model, settings: Settings) -> None:
     alarm = model.schedule.alarm
     _require(
         "schedule",
-        _fits(alarm, "f8", 7) and 0 < alarm[0] - memory.n_rows <= 256 * settings.halflife,
+        _fits(alarm, "f8", 7) and 0 < alarm[0] - memory.n_rows <= 257 * settings.halflife,
     )
     _require("schedule", 0 <= model.schedule.last <= memory.n_rows and model.schedule.pause > 0)
 

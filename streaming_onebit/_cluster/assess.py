@@ -49,7 +49,7 @@ def assess_deliveries(centres: Centres, deliveries: list[Delivery]) -> Assessmen
 
 
 def _assessed(centres: Centres, labels: Array, squares: Array) -> tuple[Array, ...]:
-    points, squares = centres.points.astype(float), squares.astype(float).clip(-1e38, 1e38)
+    points, squares = centres.points.astype(float), np.nan_to_num(squares, nan=1e38).astype(float)
     norms = np.vecdot(points, points)
     gaps = (norms[:, None] + norms - 2 * points @ points.T).clip(min=1e-30)
     rows = np.arange(len(labels))

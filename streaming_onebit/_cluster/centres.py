@@ -45,7 +45,7 @@ class Centres:
 
     def ids_of(self, table: Table) -> Array:
         labels = table.mapped(self.space.features, self.for_rows.label)
-        return self.ids.take(np.concatenate([np.zeros(0, np.int32), *labels]))
+        return self.ids.take(np.concatenate([np.zeros(0, np.intp), *labels]), mode="clip")
 
     def for_codes(self, calibration: Calibration) -> binding.Targets:
         """The centres as the calibration's sensor would rotate them, to meet its bits directly."""
@@ -63,7 +63,7 @@ class Centres:
                 calibration.codec,
                 np.ascontiguousarray(gaps * view.stretch),
                 np.vecdot(gaps, gaps),
-                calibration.amplitudes,
+                view.amplitudes,
                 view.energies.astype(np.float32),
             )
         return targets

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._checks import Array
 from .._encode.features import positions, rearranged
+from .._kernels.binding import LARGEST
 from .memory import Memory
 from .model import Model
 
@@ -18,7 +19,8 @@ def merge_into(model: Model, other: Model) -> None:
         return
     slots = np.concatenate([ours.held, theirs.held])
     slots["weight"] = np.r_[ours.weights, theirs.weights]
-    slots["number"] = np.r_[_interleaved(ours, theirs, 0), _interleaved(theirs, ours, 1)]
+    own_rows = _interleaved(ours, theirs, 0)
+    slots["number"] = np.r_[own_rows, _interleaved(theirs, ours, 1)]
     slots["calibration"][ours.size :] += len(ours.calibrations)
     codes = np.zeros((len(slots), max(ours.codes.shape[1], theirs.codes.shape[1])), np.uint8)
     codes[: ours.size, : ours.codes.shape[1]] = ours.codes[: ours.size]
@@ -42,7 +44,7 @@ def merge_into(model: Model, other: Model) -> None:
     ours.calibrations = ours.calibrations + theirs.calibrations
     ours.drop_unused_calibrations()
     for _ in range(_REFITS):
-        model.refit(follows_drift=False)  # a regime that is new to this model has not "moved"
+        model.refit(own_rows)
 
 
 def _interleaved(memory: Memory, other: Memory, turn: int) -> Array:
@@ -55,9 +57,8 @@ def _interleaved(memory: Memory, other: Memory, turn: int) -> Array:
 def _nearest_clusters(model: Model, other: Model) -> Array:
     space = other.centres.space
     where = positions(model.centres.space.features, space.features)
-    return model.centres.for_rows.label(
-        rearranged(space.origin + space.unit * other.centres.points, where)
-    )
+    centres = (space.origin + space.unit * other.centres.points).clip(-LARGEST, LARGEST)
+    return model.centres.for_rows.label(rearranged(centres, where))
 
 
 def _thinned(weights: Array, strata: Array, room: int, rng: np.random.Generator) -> Array:

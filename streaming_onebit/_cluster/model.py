@@ -73,7 +73,8 @@ class Model:
         index, targets = memory.index_of(calibration), centres.for_codes(calibration)
         return binding.Intake(memory, self.schedule.alarm, centres.spreads, targets, index)
 
-    def refit(self, follows_drift: bool = True) -> None:
+    def refit(self, own_rows: Array | None = None) -> None:
+        """After a merge, `own_rows` holds the numbers of the rows that were this model's."""
         memory, old = self.memory, self.centres
         memory.rewrite(memory.weights, memory.held["cluster"].copy(), len(old.ids))
         space = Space.of(memory)
@@ -88,13 +89,10 @@ class Model:
             found = refined(gram, weights * trusted, symmetric_labels(memory, gram), steps=0)
             after, ids = found.labels, np.arange(2)
         else:
+            follows_drift = own_rows is None  # another model's regimes are not ours, moved
             found, weights = best_partition(gram, trusted, memory, self.settings, follows_drift)
             after = np.unique(found.labels, return_inverse=True)[1]
-            known = (old.ids, before) if self.has_clusters else (old.ids[:0], before - 1)
-            is_new = np.arange(len(gram)) < memory.n_recent
-            # Rows that no refit has seen count half, so an id stays with the rows that earned it.
-            votes = weights * lifted / (1 + (memory.held["number"] >= self.schedule.last))
-            ids = self.tracker.follow(memory.n_rows, *known, after, votes, is_new)
+            ids = self._ids(before, after, weights * lifted, own_rows)
 
         shares, _ = cluster_shares(weights * trusted, after, len(ids))
         points = shares @ gram.rows
@@ -107,6 +105,19 @@ class Model:
         settled = weights @ (old.ids[before] != ids[after]) <= _SETTLED * weights.sum()
         self.schedule.plan(memory.n_rows, self.settings, bool(settled), deviation)
         memory.rewrite(weights, after, len(ids))
+
+    def _ids(self, before: Array, after: Array, weights: Array, own_rows: Array | None) -> Array:
+        """Ids stay with the rows that earned them, so newcomers have less of a vote."""
+        numbers, ids = self.memory.held["number"], self.centres.ids
+        if own_rows is None:
+            is_new = np.arange(len(numbers)) < self.memory.n_recent
+            votes = weights / (1 + (numbers >= self.schedule.last))
+        else:
+            is_new = ~np.isin(numbers, own_rows)
+            votes = weights * np.where(is_new, 1e-9, 1)
+        if not self.has_clusters:
+            ids, before = ids[:0], before - 1
+        return self.tracker.follow(self.memory.n_rows, ids, before, after, votes, is_new)
 
 
 def _spreads(distances: Array, shares: Array, weights: Array) -> Array:

@@ -16,7 +16,7 @@ _LARGEST_SURPRISE, _SLACK, _LIMIT = 4.0, 0.5, 20.0
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 4, 256  # between alarms
 _FIRST_ROWS, _UNSETTLED_WAIT = 64, 512
 _PATIENCE = 32  # a refit that changes nothing makes the next wait this much longer
-_LONGEST_WAIT = 128  # in half-lives
+_LONGEST_WAIT = 256  # in half-lives, over which new rows' weights grow to 1e77
 
 
 @dataclass

@@ -95,6 +95,7 @@ class View:
             stretch = calibration.unit * factor[where]
         self.shift = shift.clip(-_FARTHEST, _FARTHEST).astype(np.float32)
         self.stretch = np.minimum(stretch, _FARTHEST / 2**16).astype(np.float32)
+        self.amplitudes = calibration.amplitudes.clip(max=_FARTHEST / self.stretch.max(initial=1))
         coded = max(int(np.count_nonzero(calibration.unit)), 1)
         self.energies = calibration.energies * (float(self.stretch @ self.stretch) / coded)
 
@@ -103,7 +104,7 @@ class View:
     ) -> None:
         """Fill in the members' rows, and how much noise adds to the squared length of each."""
         calibration = self.calibration
-        decode = partial(calibration.codec.decode, calibration.amplitudes, self.stretch, self.shift)
+        decode = partial(calibration.codec.decode, self.amplitudes, self.stretch, self.shift)
         if isinstance(self.where, slice):
             decode(codes, variants, members, rows, noise)
         else:

@@ -47,12 +47,12 @@ def embedding(gram: Hollowed, weights: Array, start: Array, dimensions: int) -> 
             basis = np.concatenate([basis, block])
     values, vectors = np.linalg.eigh(((basis * roots) @ images.T).astype(float))
     keep = np.flatnonzero(values > 1e-6 * values.max(initial=0))[-dimensions:]
-    # Dividing by the largest value keeps squares within 32 bits, whatever the rows' size.
-    largest = values.max(initial=0)
-    points = (vectors[:, keep] / largest).T.astype(np.float32) @ images
+    points = vectors[:, keep].T @ images
     # Each variance is set to its eigenvalue, or an unconverged direction would be blown up.
-    factors = np.sqrt(values[keep] / largest / np.maximum(points**2 @ shares, 1e-30))
-    return np.asarray(points * factors[:, None], np.float32)
+    # The largest is 1, so that squares fit 32 bits whatever the rows' size.
+    variances = values[keep] / values.max(initial=0)
+    points *= np.sqrt(variances / np.maximum(points**2 @ shares, 1e-300))[:, None]
+    return np.asarray(points.clip(-1e15, 1e15), np.float32)
 
 
 def _orthonormal(block: Array, against: Array) -> Array:

@@ -100,7 +100,8 @@ class Calibration:
         if moves.any():  # keep every unit within range
             lowest = -MAX_OCTAVES - math.floor(eighths[moves].min() / 8)
             highest = MAX_OCTAVES - math.ceil(eighths[moves].max() / 8)
-            level = min(max(level, lowest, -MAX_OCTAVES), highest, MAX_OCTAVES)
+            level = min(max(level, lowest), highest)
+        level = min(max(level, -MAX_OCTAVES), MAX_OCTAVES)
         steps = np.rint(centre / np.where(moves, np.exp2(eighths / 8 + level) / STEPS_PER_UNIT, 1))
         scales: list[int | None] = eighths.astype(int).tolist()
         values: list[int | float] = list(map(int, steps.tolist()))

@@ -18,9 +18,9 @@ from .scheme import Scheme
 _ROWS, _SAMPLED, _STRAIN, _WILD_RUN, _DUE, _SAMPLED_SHARE, _USUAL_ENERGY, _CLIP = range(8)
 _WILD_RATIO, _BELIEVED_RUN, _SLACK, _STRAIN_LIMIT = 8.0, 4, 1.5, 24.0
 _OPEN, _ON_TIME, _STRAINED, _WILD = range(4)  # how a window ends
-_SHORT_WINDOW, _LONGEST_WINDOW = 32, 32_768
+_SHORT_WINDOW, _LONGEST_WINDOW = 32.0, 65_536.0
 _ROWS_FOR_A_CENTRE = 512  # with no scales to follow, a long window needs only a sample
-_SCALE_ROWS = 20_000  # scales average over about this many rows
+_SCALE_ROWS = 20_000.0  # scales average over about this many rows
 _ASLEEP = 1e300  # the inverse spread of a feature that has never moved
 # Calibrations cost bytes, so they are rationed: a burst, then one in so many rows.
 _BURST, _ROWS_PER_CALIBRATION = 12.0, 256
@@ -122,7 +122,8 @@ class Calibrator:
                 self.scheme, self.features, self.origin, scale, level
             )
 
-        longest = max(n_rows, _SHORT_WINDOW) if outdated else _LONGEST_WINDOW
+        longest = _SCALE_ROWS if self.scheme.standardize else _LONGEST_WINDOW
+        longest = max(n_rows, _SHORT_WINDOW) if outdated else longest
         due = min(2 * n_rows, longest if ending == _ON_TIME else _SHORT_WINDOW)
         usual = (variance * presence) @ np.where(scale > 0, self.inverse_spread, 0) ** 2
         sampled_share = 1 if self.scheme.standardize or not scale[0] else _ROWS_FOR_A_CENTRE / due

@@ -14,6 +14,20 @@ static inline void add_moments(const float *restrict z, size_t n, float clip, fl
     }
 }
 
+/* Multiples of the golden ratio sample evenly, and lock on to no period. The last row is sampled. */
+static inline size_t skip_unsampled(ob_watch *watch, size_t most)
+{
+    if (watch->sampled_share >= 1) return 0;
+    const uint32_t golden = 0x9E3779B9u, limit = (uint32_t)(watch->sampled_share * 4294967296.0);
+    double left = watch->due - watch->rows - 1;
+    if (left < (double)most) most = left > 0 ? (size_t)left : 0;
+    size_t skipped = 0;
+    for (uint32_t phase = (uint32_t)watch->rows * golden; skipped < most && phase >= limit; phase += golden)
+        skipped++;
+    watch->rows += (double)skipped;
+    return skipped;
+}
+
 /* Takes rows up to the one that ends the window, and leaves that one out. Returns how it ends. */
 static int add_to_window(const ob_window *window, ob_rows rows, size_t *taken, float *z)
 {
@@ -21,11 +35,8 @@ static int add_to_window(const ob_window *window, ob_rows rows, size_t *taken, f
     size_t p = rows.width, padded = OB_PADDED(p);
     float *known = z + padded;
     for (*taken = 0; *taken < rows.count; ++*taken, watch->rows++) {
+        if (watch->strain == 0 && (*taken += skip_unsampled(watch, rows.count - *taken)) == rows.count) break;
         int due = watch->rows + 1 >= watch->due;
-        /* Multiples of the golden ratio sample evenly, and lock on to no period. */
-        double phase = (uint32_t)((uint32_t)watch->rows * 0x9E3779B9u) / 4294967296.0;
-        if (!due && watch->strain == 0 && phase >= watch->sampled_share) continue;
-
         calibrate(&window->scaling, ob_row(rows, *taken), rows.is_double, padded, z);
         for (size_t j = 0; j < padded; j++) known[j] = z[j] == z[j] ? z[j] : 0;
         float energy = dot(known, known, padded);
