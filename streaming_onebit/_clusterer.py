@@ -20,13 +20,7 @@ from ._cluster.summary import Summary
 from ._cluster.tracking import Event
 from ._encode.calibrator import Calibrator
 from ._encode.encoder import Encoder, Run
-from ._encode.features import (
-    Table,
-    batch_table,
-    columns_of,
-    dict_table,
-    like,
-)
+from ._encode.features import Table, batch_table, columns_of, dict_table, like
 from ._encode.scheme import Dither, Rotation, Scheme
 from ._kernels import binding
 from ._wire.packet import PacketError, Section, unpack
@@ -111,9 +105,8 @@ class OneBitClusterer(base.Clusterer, Saveable):
         self._encoder = Encoder(Calibrator(scheme))
         self._receiver = Receiver()
         self._model = Model.empty(settings, scheme.seed)
-        self._shortcut: binding.DictLearner | None = (
-            None  # holds on to parts that learning replaces
-        )
+        # Points into the parts above, so whatever else may replace them drops it first.
+        self._shortcut: binding.DictLearner | None = None
 
     def learn_one(self, x: Mapping[Any, Any]) -> None:
         """Learn one row, given as a dict of features."""

@@ -1,6 +1,8 @@
 import csv
 import io
 import re
+import select
+import shlex
 import signal
 import subprocess
 import tracemalloc
@@ -10,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from streams import COMMAND, agreement, blobs
+from streams import COMMAND, ROOT, agreement, blobs
 
 from streaming_onebit import OneBitClusterer
 from streaming_onebit._cli.main import main
@@ -141,6 +143,26 @@ def test_standard_input_is_answered_line_by_line_until_a_signal():
         assert "rows: 39" in process.stderr.read()
     assert answers == run("cluster log.csv -k 3").stdout.splitlines(True)[:40]
     assert len(OneBitClusterer.load("model").labels) == 39
+
+
+def test_a_steady_trickle_is_answered_before_a_whole_sample_has_come():
+    with subprocess.Popen([*COMMAND, "cluster", "-"], text=True, bufsize=1, **PIPES) as process:
+        for line in Path("log.csv").read_text().splitlines(True)[:190]:
+            process.stdin.write(line)
+            if answered := select.select([process.stdout], [], [], 0.1)[0]:
+                break
+        assert answered
+        assert process.communicate()[0].startswith("a,b,c,d,kind,cluster")
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/command-line.md"])
+def test_the_commands_in_the_docs(page):
+    lines = re.findall(r"^    (.*streaming-onebit cluster.*)", (ROOT / page).read_text(), re.M)
+    FRAME.rename(columns={"kind": "anomaly"}).to_csv("pump.csv", index=False)
+    assert lines
+    for line in lines:
+        line = line.replace("streaming-onebit", shlex.join(COMMAND)).replace(" -f ", " ")
+        assert "rows: 900" in subprocess.run(line, shell=True, text=True, **PIPES).stderr
 
 
 def test_a_closed_pipe_is_quiet():

@@ -73,6 +73,20 @@ def test_the_symmetric_stream_ends_at_the_batch_labels(options, as_packets):
     assert model.centers[0] == {j: -value for j, value in model.centers[1].items()}
 
 
+@pytest.mark.parametrize(
+    ("figure", "across", "ups", "literal"),  # rates from a literal implementation, within 0.08
+    [
+        ("low_dimension", 3.4, [4, 8], [0.16, 0.94]),
+        ("low_dimension", 5.15, [8], [0.62]),
+        ("high_dimension", 2.4, [1.5, 5.8], [0.24, 0.89]),
+    ],
+)
+def test_the_phase_transitions(figure, across, ups, literal):
+    import paper
+
+    assert getattr(paper, figure)(across, np.array(ups), 300) == pytest.approx(literal, abs=0.08)
+
+
 def test_a_frames_signs_stay_in_its_columns():
     frame = pd.DataFrame({"b": [1.0, 2.0], "a": [-1.0, -2.0]})
     assert quantize(frame, dither=0, rotation=None).tolist() == [[1, -1], [1, -1]]

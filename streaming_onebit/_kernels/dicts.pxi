@@ -3,6 +3,10 @@
 cdef object int64 = np.int64
 
 
+cdef bint is_small_integer(value) except -1:
+    return (isinstance(value, int) or type(value) is int64) and -(2**62) < value < 2**62
+
+
 @cython.final
 cdef class DictReader:
     """Reads a dict of plain numbers. Keys that come in the last row's order are not hashed."""
@@ -43,7 +47,7 @@ cdef class DictReader:
                 number = NAN
             elif isinstance(<object>value, (float, cnp.floating)):
                 number = <object>value
-            elif (isinstance(<object>value, int) or type(<object>value) is int64) and -(2**62) < <object>value < 2**62:
+            elif is_small_integer(<object>value):
                 number = <object>value
             else:
                 return False

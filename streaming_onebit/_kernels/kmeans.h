@@ -16,7 +16,8 @@ static inline void distances_to(const float *points, size_t n, size_t d, const f
             out[i] += (a * a + b * b) + (c * c + e * e);
         }
     for (; j < d; j++)
-        for (size_t i = 0; i < n; i++) out[i] += (points[j * n + i] - centre[j]) * (points[j * n + i] - centre[j]);
+        for (size_t i = 0; i < n; i++)
+            out[i] += (points[j * n + i] - centre[j]) * (points[j * n + i] - centre[j]);
 }
 
 static inline void take_closer(const float *restrict distances, size_t n, int32_t cell,

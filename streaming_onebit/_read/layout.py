@@ -15,6 +15,7 @@ COMMENTS = ("#", "%", "//", "```")
 
 _DELIMITERS = ("\t", ";", "|", ",", SPACES, WIDE_SPACES)
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+_TIMESTAMP = re.compile(r"\s*\d+[-/:.]\d+[-/:.]\d")
 _UNIT = re.compile(
     r"[\[(].*[\])]|\S{0,6}[°%/µ²³^]\S{0,6}|-|units?|[kmu]?(s|m|g|v|a|w|n|l|hz|pa|bar)|c|k|f|h"
     r"|sec|min|deg\w?|rpm|ppm|lux|psi|db|pct",
@@ -104,6 +105,10 @@ def _has_number(row: list[str]) -> bool:
     return any(map(is_number, row))
 
 
+def _has_timestamp(row: list[str]) -> bool:
+    return any(map(_TIMESTAMP.match, row))
+
+
 def _is_mostly_numbers(cells: list[str] | tuple[str, ...]) -> bool:
     numbers = sum(map(is_number, cells))
     return numbers > 0 and numbers >= sum(map(is_word, cells))
@@ -126,6 +131,7 @@ def _header_line(
         return (
             max(width - 1, 1) <= len(row) <= most + 1
             and words >= max(width / 2, 1)
+            and not _has_timestamp(row)
             and (len(row) <= most or not row[-1].strip())
         )
 
@@ -147,7 +153,7 @@ def _is_numbered_header(row: list[str], columns: list[tuple[str, ...]], numeric:
 
 def _is_units(row: list[str], numeric: list[int]) -> bool:
     cells = [row[j].strip() for j in numeric if j < len(row)]
-    if any(cell[:1].isdigit() and is_word(cell) and len(cell) > 4 for cell in row):  # a timestamp
+    if _has_timestamp(row):
         return False
     if _has_number(cells):
         return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells)
@@ -159,7 +165,10 @@ def _first_row_without_header(
 ) -> int:
     """Rows just above the first good one belong to the table too, however bad their cells."""
     while len(row := rows.get(first - 1, [])) == width and (
-        options.header is False or _has_number(row) or not any(map(is_word, row))
+        options.header is False
+        or _has_number(row)
+        or _has_timestamp(row)
+        or not any(map(is_word, row))
     ):
         first -= 1
     return first

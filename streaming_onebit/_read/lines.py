@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import io
+import time
 from collections import deque
 from collections.abc import Callable
 from typing import Self
@@ -22,7 +23,7 @@ _MARKS = {
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "big5"]
 _SAMPLE_CHARACTERS = 2**21
-_PAUSE = 0.25  # seconds of quiet after which a live input's first lines must do as a sample
+_PATIENCE = 0.25  # seconds of waiting, after which a live input's first lines must do as a sample
 
 
 class Lines:
@@ -52,9 +53,12 @@ class Lines:
 
     def sample(self, is_enough: Callable[[list[str]], bool]) -> list[str]:
         """The next lines, left unread. A live input is waited for only until they are enough."""
+        patience = _PATIENCE
         while len(self._ready) < SAMPLE_ROWS and sum(map(len, self._ready)) < _SAMPLE_CHARACTERS:
-            if self._stream.is_idle(_PAUSE) and is_enough(list(self._ready)):
+            start = time.monotonic()
+            if self._ready and self._stream.is_idle(patience) and is_enough(list(self._ready)):
                 break
+            patience = max(patience - (time.monotonic() - start), 0)
             if not self._read_more():
                 break
         lines: list[str] = []
