@@ -1,6 +1,7 @@
 """On real executor processes."""
 
 import importlib.util
+import os
 import time
 
 import numpy as np
@@ -39,6 +40,7 @@ def add_file(folder, name, rows):
 
     (folder / "packets").mkdir(exist_ok=True)
     pd.DataFrame(rows, columns=["key", "packet"]).to_parquet(folder / "draft")
+    os.utime(folder / "draft", (time.time() + int(name),) * 2)  # Spark takes files by their age
     (folder / "draft").rename(folder / "packets" / name)
 
 
