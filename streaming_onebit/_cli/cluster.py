@@ -41,7 +41,9 @@ def cluster(
     """Write FILE as CSV, with each row's cluster in a last column.
 
     FILE is CSV, TSV, aligned text, JSON Lines, gzip of those, .npy, Parquet or a file of packets.
-    With - it is standard input, answered line by line. Each row is labelled before it is learned,
+    Its layout is found by itself; the last options overrule that.
+
+    With - FILE is standard input, answered line by line. Each row is labelled before it is learned,
     so the first labels are rough; --relabel mends them.
     """
     is_file = file != "-" and os.path.isfile(file)

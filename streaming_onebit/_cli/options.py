@@ -63,19 +63,19 @@ def reading(command: Command) -> Command:
         _many("--ignore", "COLUMN", "Leave out a column, by name or by number from 1."),
         _many("--use", "COLUMN", "Cluster a column that looks like a counter or an id."),
         _many("--missing", "WORD", "Read this as a missing value, besides empty, NA and NaN."),
-        click.option("--encoding", callback=_encoding, help="Such as cp1251.  [default: found]"),
-        click.option("--delimiter", callback=_delimiter, help="A character, 'tab' or 'space'."),
+        click.option("--encoding", callback=_encoding, help="The text encoding, such as cp1251."),
+        click.option(
+            "--delimiter", callback=_delimiter, help="Between cells: a character, 'tab' or 'space'."
+        ),
         click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
         click.option("--header/--no-header", default=None, help="Whether a row of names is first."),
         click.option(
-            "--skip", type=click.IntRange(0), default=0, metavar="N", help="Skip N lines."
+            "--skip", type=click.IntRange(0), default=0, metavar="N", help="Skip the first N lines."
         ),
     )(gathered)
 
 
-seed = click.option(
-    "--seed", type=click.IntRange(0, 2**64 - 1), metavar="N", help="Seed.  [default: 0]"
-)
+seed = click.option("--seed", type=int, metavar="N", help="For the random choices.  [default: 0]")
 standardize = click.option(
     "--standardize/--no-standardize",
     default=None,
@@ -90,9 +90,14 @@ modelling = together(
         "n_clusters",
         callback=_n_clusters,
         metavar="K|auto",
-        help="Clusters.  [default: auto]",
+        help="How many clusters to find.  [default: auto]",
     ),
-    click.option("--halflife", type=float, metavar="ROWS", help="Of the past.  [default: 5000]"),
+    click.option(
+        "--halflife",
+        type=float,
+        metavar="ROWS",
+        help="A row counts half after so many more.  [default: 5000]",
+    ),
     seed,
     click.option(
         "--checkpoint",
