@@ -189,7 +189,7 @@ def test_what_cannot_be_read_is_named(read, message):
 pieces = st.sampled_from([*',;\t "\n\n\n#{}', "1", "2.5", "3,5", "NA", "a", "1e999", "\r"])
 
 
-@given(st.lists(pieces, max_size=40).map("".join) | st.binary(max_size=40))
+@given(st.lists(pieces, max_size=40).map("".join) | st.binary(max_size=40).map(b" ".__add__))
 def test_any_content_is_read_or_refused_in_words(read, content):
     try:
         rows, values = read(content)

@@ -15,7 +15,7 @@ from .._wire.receiver import Receiver
 from .._wire.sender import Sender
 from .container import CheckpointError
 
-_MOST_ROWS = 2**62
+_MOST_ROWS, _FARTHEST = 2**62, 1e151
 
 
 def check_encoder(encoder: Encoder) -> None:
@@ -27,10 +27,11 @@ def check_encoder(encoder: Encoder) -> None:
         and (current.features if current else ()) == calibrator.features
         and _fits(calibrator.origin, "f8", p)
         and _fits(calibrator.inverse_spread, "f8", p)
-        and (calibrator.inverse_spread > 0).all()
-        and _fits(calibrator.sums, "f4", 3, p)
         and _fits(calibrator.history, "f8", 3, p)
-        and (calibrator.history[::2] >= 0).all()
+        and _within(calibrator.history[::2], _FARTHEST**2)
+        and (np.abs([calibrator.origin, calibrator.history[1]]) < _FARTHEST).all()
+        and (calibrator.inverse_spread > 1 / _FARTHEST).all()
+        and _fits(calibrator.sums, "f4", 3, p)
         and _fits(watch, "f8", 12)
         and ((watch >= 0) & (watch < 1e30)).all()
         and watch[0] < 2**31
