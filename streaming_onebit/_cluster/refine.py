@@ -18,7 +18,7 @@ class Partition:
     labels: Array
     distances: Array  # squared, to the mean of the rest of the row's cluster
     cost: float
-    penalties: Array  # the same, but a row that is alone is as far as the nearest other cluster
+    penalties: Array  # as `distances`, but a lone row is as far as the nearest other cluster
 
 
 def refined(gram: DecodedGram, weights: Array, labels: Array, steps: int) -> Partition:
