@@ -3,51 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any, Literal
 
 import numpy as np
 from river import base
 
-from ._checkpoint import consistency, container
+from ._checkpoint import reading, writing
+from ._checkpoint.container import CheckpointError
 from ._checkpoint.saving import Saveable
 from ._checks import Array, seed_or_random
-from ._cluster.assess import Assessment, assess_deliveries, assess_rows
-from ._cluster.merging import merge_into
-from ._cluster.model import Model
+from ._cluster.assess import Assessment, assess_rows
 from ._cluster.settings import Settings
-from ._cluster.summary import Summary
 from ._cluster.tracking import Event
-from ._encode.calibrator import Calibrator
-from ._encode.encoder import Encoder, Run
-from ._encode.features import Table, batch_table, columns_of, dict_table, like
+from ._core import Core
+from ._encode.features import dict_table, like
 from ._encode.scheme import Dither, Rotation, Scheme
-from ._kernels import binding
-from ._wire.packet import PacketError, Section, unpack
-from ._wire.receiver import Delivery, Link, Receiver
+from ._wire.packet import Packet
+from ._wire.receiver import Link
 
-Packet = bytes | bytearray | memoryview
 _PARAMETERS = (
     *("n_clusters", "standardize", "seed", "max_clusters", "halflife", "memory"),
     *("dither", "rotation", "n_bits", "symmetric"),
 )
 
 
-@dataclass
-class _State:
-    parameters: dict[str, bool | int | float | str | None]
-    encoder: Encoder
-    receiver: Receiver
-    model: Model
-
-
 class OneBitClusterer(base.Clusterer, Saveable):
     """Clusters a stream from one bit per entry.
 
-    Each row is reduced to dithered sign bits, here or on a remote `OneBitQuantizer`. It gets the
-    label of the nearest centre and joins a bounded memory of codes. Now and then, and at once when
-    rows stop fitting, the memory is clustered anew: a spectral start on its hollowed Gram matrix,
-    then power steps. Ids survive this. No float row is ever kept.
+    Each row is reduced to dithered sign bits, here or on a remote `OneBitQuantizer`. It gets a
+    label, moves its centre, and updates a small hollowed Gram matrix by a low-rank step. Every few
+    dozen rows, power steps and a spectral start on that matrix revise the clusters. Ids survive
+    this. No float row is ever kept.
 
     Parameters
     ----------
@@ -62,7 +49,8 @@ class OneBitClusterer(base.Clusterer, Saveable):
     halflife
         How fast the past fades: a row counts half as much after this many more rows.
     memory
-        How many codes are kept. By default 2,048, or 64 for each cluster if that is more.
+        How many codes are kept for `labels`, `separation` and "auto". By default 2,048, or 64 for
+        each cluster if that is more.
     dither, rotation, n_bits
         As for `OneBitQuantizer`. Like `standardize`, they apply to float rows; packets bring
         their own.
@@ -102,65 +90,50 @@ class OneBitClusterer(base.Clusterer, Saveable):
         self.n_bits, self.symmetric = n_bits, symmetric
         # As they were given, since setting an attribute later changes nothing.
         self._parameters = {name: getattr(self, name) for name in _PARAMETERS}
-        self._encoder = Encoder(Calibrator(scheme))
-        self._receiver = Receiver()
-        self._model = Model.empty(settings, scheme.seed)
-        # Points into the parts above, so whatever else may replace them drops it first.
-        self._shortcut: binding.DictLearner | None = None
+        self._core = Core.new(settings, scheme)
 
     def learn_one(self, x: Mapping[Any, Any]) -> None:
         """Learn one row, given as a dict of features."""
-        shortcut = self._shortcut
-        if shortcut and shortcut.learn(x):
-            if shortcut.is_due:
-                self.restart()
-            return
-        self._shortcut, encoder = None, self._encoder
-        for calibration, sequence, codes in encoder.encode_dict(x):
-            self._model.learn(calibration, sequence, codes)
-        window, intake = encoder.calibrator.window, self._model.intake(calibration)
-        self._shortcut = binding.DictLearner(encoder, encoder.reader, window, intake)
+        self._core.learn_dict(x)
 
     def learn_many(self, X: Any, *, n_threads: int = 1) -> None:
         """Learn the rows of an array or a data frame. Threads do not change the result."""
-        for run in self._encode(self._table(X), n_threads):
-            self._model.learn(*run)
+        self._core.learn_table(self._core.table(X), n_threads)
 
     def learn_packet(self, packet: Packet) -> Array:
         """Learn a packet's rows, and return the label that each had just before it was learned.
 
-        Rows that have come before are labelled but not learned again. Rows whose calibration has
-        not arrived get the label -1; `link` counts both. A bad packet raises `PacketError`.
+        Where a source's regimes last, its labels are steady: they change on a clear row, or on
+        several doubtful ones. Rows that have come before get the nearest centre, and are not
+        learned again. Rows whose calibration has not arrived get the label -1; `link` counts both.
+        A bad packet raises `PacketError`.
         """
-        labels = [labels for _, labels in self._receive(packet)]
+        labels = [stretch.labels for stretch in self._core.receive(packet)]
         return labels[0] if len(labels) == 1 else np.concatenate([np.zeros(0, np.int64), *labels])
 
     def predict_one(self, x: Mapping[Any, Any]) -> int:
         """The id of the nearest centre; 0 before anything has been learned."""
-        centres = self._model.centres
-        label = centres.for_dicts.label(x)
-        return int(centres.ids_of(dict_table(x))[0]) if label is None else label
+        label = self._core.model.for_dicts.label(x)
+        return int(self._core.predict(dict_table(x))[0]) if label is None else label
 
     def predict_many(self, X: Any) -> Any:
         """An id for each row: an array for an array, a series for a data frame."""
-        return like(X, self._model.centres.ids_of(self._table(X)))
+        return like(X, self._core.predict(self._core.table(X)))
 
     def assess_one(self, x: Mapping[Any, Any]) -> Assessment[int, float]:
         """A row's label, how sure it is, and how far the row lies from every cluster."""
-        found = assess_rows(self._model.centres, dict_table(x))
+        found = assess_rows(self._core.model, dict_table(x))
         return Assessment(int(found.label[0]), found.confidence.item(), found.distance.item())
 
     def assess_many(self, X: Any) -> Assessment[Array, Array]:
         """`assess_one` for an array, a data frame or a packet. Nothing is learned."""
         if isinstance(X, Packet):
-            return assess_deliveries(self._model.centres, self._resolve(unpack(X)))
-        return assess_rows(self._model.centres, self._table(X))
+            return self._core.assess(X)
+        return assess_rows(self._core.model, self._core.table(X))
 
     def restart(self) -> None:
-        """Cluster the rows in memory anew, now."""
-        self._shortcut = None
-        if self._model.memory.size:
-            self._model.refit()
+        """Try spectral starts in every cluster, now, and revise `labels`."""
+        self._core.restart()
 
     def merge(self, other: OneBitClusterer) -> None:
         """Take in what another model has learned from other rows. This model's ids are kept."""
@@ -168,99 +141,70 @@ class OneBitClusterer(base.Clusterer, Saveable):
             raise TypeError(f"other must be a OneBitClusterer, got {type(other).__name__}")
         if other is self:
             raise ValueError("a model cannot be merged with itself")
-        if other._model.settings != self._model.settings:
+        ours, theirs = self._core.model.settings, other._core.model.settings
+        if ours != theirs:
             raise ValueError(
                 "merged models must agree on n_clusters, max_clusters, halflife, memory and "
-                f"symmetric, got {asdict(self._model.settings)} and {asdict(other._model.settings)}"
+                f"symmetric, got {asdict(ours)} and {asdict(theirs)}"
             )
-        self._shortcut = None
-        merge_into(self._model, other._model)
+        self._core.merge(other._core)
+
+    @property
+    def current(self) -> int:
+        """The steady label after the last row learned; 0 before any."""
+        state = self._core.model.state
+        return int(state.clusters["id"][state.clock["current"]])
 
     @property
     def centers(self) -> dict[int, dict[Any, float]]:
         """`{id: {feature: value}}`, in the input's units."""
-        if not self._model.has_clusters:
-            return {}
-        summary = Summary(self._model)
-        rows = summary.centres.tolist()
-        return self._by_id([dict(zip(summary.space.features, row, strict=True)) for row in rows])
+        rows, features = self._core.summary().centres.tolist(), self._core.features
+        return self._by_id([dict(zip(features, row, strict=True)) for row in rows])
 
     @property
     def sizes(self) -> dict[int, float]:
         """`{id: rows}`, where each row counts for less as it fades."""
-        memory, ids = self._model.memory, self._model.centres.ids
-        sizes = np.bincount(memory.held["cluster"], memory.weights, len(ids))
-        return self._by_id(sizes.tolist()) if self._model.has_clusters else {}
+        return self._by_id(self._core.summary().sizes.tolist())
 
     @property
     def separation(self) -> dict[int, float]:
         """`{id: gap}` to the least distinct other cluster, in standard deviations along the gap."""
-        if not self._model.has_clusters:
-            return {}
-        return self._by_id(Summary(self._model).separation().tolist())
+        return self._by_id(self._core.summary().separation().tolist())
 
     @property
     def labels(self) -> dict[int, int]:
         """`{row: id}` for the rows in memory, as last revised. The first row learned is row 0."""
-        held = np.sort(self._model.memory.held, order="number")
-        ids = self._model.centres.ids[held["cluster"]]
-        return dict(zip(held["number"].tolist(), ids.tolist(), strict=True))
+        summary = self._core.summary()
+        ids = summary.ids[summary.labels]
+        return dict(sorted(zip(summary.numbers.tolist(), ids.tolist(), strict=True)))
 
     @property
     def events(self) -> list[Event]:
         """The last 256 times that a cluster appeared, split, merged or retired, oldest first."""
-        return list(self._model.tracker.events)
+        return self._core.model.events
 
     @property
     def link(self) -> Link:
         """What became of the rows sent to `learn_packet`."""
-        return self._receiver.link
+        return self._core.receiver.link
 
     def __getstate__(self) -> bytes:
-        state = _State(self._parameters, self._encoder, self._receiver, self._model)
-        return container.dumps(b"C", state)
+        return writing.clusterer(self._parameters, self._core)
 
     def __setstate__(self, checkpoint: bytes) -> None:
-        state = container.loads(b"C", _State, checkpoint)
+        stored = reading.StoredClusterer(checkpoint)
         try:
-            OneBitClusterer.__init__(self, **state.parameters)  # type: ignore[arg-type]
+            OneBitClusterer.__init__(self, **stored.parameters)
         except (TypeError, ValueError) as error:
-            raise container.CheckpointError(f"the checkpoint is damaged: {error}") from None
-        consistency.check_encoder(state.encoder)
-        consistency.check_receiver(state.receiver)
-        consistency.check_model(state.model, self._model.settings)
-        self._encoder, self._receiver, self._model = state.encoder, state.receiver, state.model
-
-    def _encode(self, table: Table, n_threads: int = 1) -> list[Run]:
-        self._shortcut = None
-        return self._encoder.encode_table(table, n_threads)
-
-    def _receive(self, packet: Packet) -> list[tuple[Delivery, Array]]:
-        self._shortcut, sections = None, unpack(packet)
-        deliveries = self._receiver.accept(sections, self._resolve(sections))
-        return [(delivery, self._label(delivery)) for delivery in deliveries]
-
-    def _resolve(self, sections: list[Section]) -> list[Delivery]:
-        deliveries = self._receiver.resolve(sections)
-        try:
-            self._model.check_fit([record.calibration for record, *_ in deliveries if record])
-        except ValueError as error:
-            raise PacketError(f"the packet is foreign: {error}") from None
-        return deliveries
-
-    def _label(self, delivery: Delivery) -> Array:
-        record, sequence, codes, is_new = delivery
-        if record is None:
-            return np.full(len(codes), -1, np.int64)
-        if is_new:
-            return self._model.learn(record.calibration, sequence, codes)
-        centres = self._model.centres
-        return centres.ids.take(centres.for_codes(record.calibration).label(codes, sequence))
-
-    def _table(self, X: Any) -> Table:
-        table = batch_table(X)
-        columns_of(table, self._model.centres.space.features, self._encoder.array_width)
-        return table
+            raise CheckpointError(f"the checkpoint is damaged: {error}") from None
+        self._core = stored.core(self._core.model.settings)
 
     def _by_id(self, values: list[Any]) -> dict[int, Any]:
-        return dict(sorted(zip(self._model.centres.ids.tolist(), values, strict=True)))
+        """Before any value there are no clusters to speak of."""
+        ids = self._core.model.clusters["id"].tolist()
+        return dict(sorted(zip(ids, values, strict=True))) if self._core.features else {}
+
+
+def core_of(model: OneBitClusterer) -> Core:
+    """The one way in for the command line and the adapters."""
+    return model._core

@@ -4,26 +4,18 @@ from __future__ import annotations
 
 import secrets
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
-from ._checkpoint import consistency, container
+from ._checkpoint import reading, writing
 from ._checkpoint.saving import Saveable
 from ._checks import seed_or_random, whole_number
+from ._core import Sensor
 from ._encode.calibration import Calibration
-from ._encode.calibrator import Calibrator
-from ._encode.encoder import Encoder
-from ._encode.features import Table, batch_table
+from ._encode.features import batch_table
 from ._encode.scheme import Dither, Rotation, Scheme
 from ._wire.c_export import c_header
-from ._wire.packet import MAX_SOURCE_BYTES, check_room
+from ._wire.packet import MAX_SOURCE_BYTES
 from ._wire.sender import Sender
-
-
-@dataclass
-class _State:
-    encoder: Encoder
-    sender: Sender
 
 
 class OneBitQuantizer(Saveable):
@@ -79,53 +71,49 @@ class OneBitQuantizer(Saveable):
             raise ValueError(
                 f"source must be text of at most {MAX_SOURCE_BYTES} bytes, got {source!r}"
             )
-        self._encoder = Encoder(Calibrator(scheme))
-        self._sender = Sender(str(source), _boot_or_random(boot))
+        self._sensor = Sensor.new(scheme, str(source), _boot_or_random(boot))
 
     def encode_one(self, x: Mapping[Any, Any]) -> bytes:
         """A packet for one row, given as a dict of features."""
-        return self._sender.packet(self._encoder.encode_dict(x))
+        return self._sensor.sender.packet(self._sensor.encoder.encode_dict(x))
 
     def encode_many(self, X: Any, *, n_threads: int = 1) -> bytes:
         """A packet for the rows of an array or a data frame. Threads do not change its bytes."""
-        return self._encode(batch_table(X), n_threads)
+        return self._sensor.packet(batch_table(X), n_threads)
 
     def reboot(self, boot: int | None = None) -> None:
         """Keep the calibration, but number rows anew under another `boot`.
 
         Call this after `load` if rows were sent after that checkpoint and will not be replayed.
         """
-        self._sender = Sender(self._sender.source, _boot_or_random(boot))
-        self._encoder.sequence = 0
+        self._sensor.sender = Sender(self._sensor.sender.source, _boot_or_random(boot))
+        self._sensor.encoder.sequence = 0
 
     def freeze(self) -> None:
         """Keep the present calibration for good, as a device does. New features are refused."""
         self._calibration()
-        self._encoder.calibrator.is_frozen = True
+        self._sensor.encoder.calibrator.is_frozen = True
 
     def export_c(self) -> str:
         """A C99 header that makes packets under the present calibration, with no heap."""
         return c_header(self._calibration())
 
     def _calibration(self) -> Calibration:
-        current = self._encoder.calibrator.current
+        current = self._sensor.encoder.calibrator.current
         if current is None or not current.unit.any():
             raise ValueError("there is no calibration yet: encode some typical rows first")
         return current
 
-    def _encode(self, table: Table, n_threads: int = 1) -> bytes:
-        calibrator = self._encoder.calibrator
-        check_room(table.n_rows, calibrator.scheme.bits(max(table.width, len(calibrator.features))))
-        return self._sender.packet(self._encoder.encode_table(table, n_threads))
-
     def __getstate__(self) -> bytes:
-        return container.dumps(b"Q", _State(self._encoder, self._sender))
+        return writing.quantizer(self._sensor)
 
     def __setstate__(self, checkpoint: bytes) -> None:
-        state = container.loads(b"Q", _State, checkpoint)
-        consistency.check_encoder(state.encoder)
-        consistency.check_sender(state.sender, state.encoder)
-        self._encoder, self._sender = state.encoder, state.sender
+        self._sensor = reading.sensor(checkpoint)
+
+
+def sensor_of(quantizer: OneBitQuantizer) -> Sensor:
+    """The one way in for the command line."""
+    return quantizer._sensor
 
 
 def _boot_or_random(boot: int | None) -> int:

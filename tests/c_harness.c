@@ -6,7 +6,7 @@
 
 #include "loops.h"
 
-enum { ROWS = 71, VARIANTS = 31, SLOTS = 48 };
+enum { ROWS = 71, PASSES = 14, SLOTS = 704 };
 static uint64_t state = 1, digest;
 static void *blocks[64];
 static size_t n_blocks;
@@ -18,6 +18,7 @@ static float uniform(void)
 }
 
 static void *zeros(size_t count, size_t size) { return blocks[n_blocks++] = calloc(count, size); }
+#define ZEROS(field, count) (field = zeros(count, sizeof *field))
 
 static float *floats(size_t count)
 {
@@ -31,82 +32,107 @@ static void note(const void *data, size_t bytes)
     for (size_t i = 0; i < bytes; i++) digest = (digest ^ ((const uint8_t *)data)[i]) * 1099511628211u;
 }
 
-static void run(const ob_loops *loops, size_t p, size_t n_bits, size_t k, int rotation)
+static void run_sensor(const ob_loops *loops, ob_rows rows, int is_standardized)
 {
-    size_t width = p > n_bits ? p : n_bits, padded = OB_PADDED(width), eights = OB_EIGHTS(k);
-    double *centre = zeros(p, 8), *inverse = zeros(p, 8), *wide = zeros(ROWS * p, 8);
-    float *x = floats(ROWS * p), *table = floats(256), *centres = floats(k * p);
-    for (size_t j = 0; j < p; j++) centre[j] = uniform(), inverse[j] = 2 + uniform();
+    size_t p = rows.width, taken;
+    ob_span span = {.due = 1, .sampled_share = 1, .usual_energy = 1, .clip = 1, .allowance = 3};
+    ob_moments s = {.features = p, .is_standardized = is_standardized, .span = &span};
+    ZEROS(s.origin, p), ZEROS(s.inverse_spread, p), ZEROS(s.sums, 3 * p), ZEROS(s.history, 3 * p);
+    s.sent_centre = s.origin, s.sent_scale = ZEROS(s.scale, p);
+    for (size_t j = 0; j < p; j++) s.inverse_spread[j] = OB_ASLEEP;
+    loops->follow(&s, rows, &taken, zeros(4 * OB_PADDED(p), 4));
+    note(s.origin, p * 8), note(s.sums, 3 * p * 4), note(&span, sizeof span);
+}
+
+/* Returns whether the pool opened. */
+static int run_receiver(const ob_loops *loops, const ob_view *view, const uint8_t *codes, ob_rows rows, size_t k)
+{
+    size_t p = rows.width, size = ob_code_size(view->codec), stride = OB_STRIDE(p), cells = OB_EIGHTS(3 * k);
+    ob_clock clock = {.n_clusters = 1, .review_row = 1 << 30, .alarm_row = 1 << 30, .row_weight = 1, .thinness = 1};
+    ob_model model = {.features = p, .stride = stride, .most_cells = cells, .fewest_clusters = k, .most_clusters = k,
+                      .capacity = SLOTS, .code_size = size, .widest = p > 8 * size ? p : 8 * size,
+                      .halflife = 700, .growth = 1.001, .seed = 3, .clock = &clock}, *m = &model;
+    ZEROS(m->origin, p), ZEROS(m->unit, p), ZEROS(m->cells, cells + 1), ZEROS(m->distances, cells * cells);
+    ZEROS(m->means, (cells + 1) * stride), ZEROS(m->variances, (cells + 1) * stride), ZEROS(m->clusters, k);
+    ZEROS(m->centres, OB_EIGHTS(k) * stride), ZEROS(m->recents, OB_EIGHTS(k) * stride);
+    ZEROS(m->pool_centres, OB_EIGHTS(k) * stride), ZEROS(m->events, OB_EVENTS);
+    ZEROS(m->slots, SLOTS), ZEROS(m->codes, SLOTS * size);
+    ob_lay_out(m, zeros(ob_lay_out(m, NULL), 1));
+
+    ob_track track = {0};
+    ob_visits *visits = zeros(k, sizeof *visits);
+    int64_t *ids = zeros(ROWS, 8);
+    loops->rescale(m, view), loops->look_through(m, view);
+    for (int pass = 0; pass < PASSES; pass++) {
+        loops->learn(m, view, &track, visits, codes, ROWS, 5, ids);
+        note(ids, ROWS * 8);
+    }
+    int is_pooling = (int)clock.is_pooling;
+    if (is_pooling) loops->close_pool(m, view);
+    ob_cell cell = {.weight = 2, .mass = 2, .concentration = 1, .scatter = 1};
+    loops->deposit(m, &cell, floats(p), zeros(p, 4), 1);
+    int32_t *labels = zeros(ROWS > cells ? ROWS : cells, 4);
+    loops->regroup(m, 1), loops->cut_finer(m, 5, labels), loops->cut_finer(m, 0, labels);
+    loops->impose(m, labels, (size_t)clock.n_clusters), loops->remeasure(m);
+    note(m->centres, k * stride * 4), note(m->distances, cells * cells * 4), note(m->codes, SLOTS * size);
+
+    float *decoded = zeros(ROWS * p, 4), *distances = zeros(ROWS * k, 4);
+    loops->decode_all(m, view, codes, ROWS, size, zeros(ROWS, 1), decoded, zeros(ROWS, 4),
+                      zeros(2 * OB_PADDED(view->codec->width), 4));
+    ob_scaling scaling = {p, m->origin, m->inverse_unit, NULL, NULL};
+    float *scratch = zeros(3 * stride + 3 * OB_EIGHTS(k), 4);
+    loops->label_rows(m, &scaling, rows, labels, NULL, scratch), note(labels, ROWS * 4);
+    loops->label_rows(m, &scaling, rows, labels, distances, scratch);
+    note(decoded, ROWS * p * 4), note(distances, ROWS * k * 4);
+    return is_pooling;
+}
+
+static int run(const ob_loops *loops, size_t p, size_t n_bits, size_t k, int rotation)
+{
+    size_t width = p > n_bits ? p : n_bits;
+    double *centre = zeros(p, 8), *inverse = zeros(p, 8), *unit = zeros(p, 8), *wide = zeros(ROWS * p, 8);
+    float *x = floats(ROWS * p), *centres = floats(k * p), *amplitudes = zeros(256, 4);
+    for (size_t j = 0; j < p; j++) centre[j] = uniform() / 9, inverse[j] = 2 + uniform(), unit[j] = 1 / inverse[j];
+    for (size_t j = 0; j < ROWS * p; j++) x[j] = x[j] / 9 + centres[j % (k * p)];
     x[3 * p] = NAN, x[5 * p] = 1e30f;
     for (size_t j = 0; j < ROWS * p; j++) wide[j] = x[j];
+    for (int gain = 0; gain < 256; gain++) amplitudes[gain] = gain ? amplitudes[gain - 1] * 1.0905f : 1.9e-5f;
     ob_scaling scaling = {p, centre, inverse, NULL, NULL};
-    ob_codec codec = {scaling, n_bits, width, 16, rotation, NULL, VARIANTS, 7, 0.1f, 0.25f, k % 2};
+    ob_codec codec = {scaling, n_bits, width, 4, rotation, NULL, OB_VARIANTS, 7, 0.1f, 0.25f, k % 2};
     if (rotation == OB_HAAR) codec.haar = floats(2 * width * width);
     ob_rows rows = {k % 2 ? (char *)x : (char *)wide, ROWS, p, k % 2 == 0};
 
-    size_t size = ob_code_size(&codec), taken;
+    size_t size = ob_code_size(&codec);
     uint8_t *codes = zeros(ROWS, size);
-    float *scratch = zeros(2 * padded, 4);
-    loops->encode(&codec, rows, 5, codes, scratch);
+    loops->encode(&codec, rows, 5, codes, zeros(2 * OB_PADDED(width), 4));
     note(codes, ROWS * size);
+    run_sensor(loops, rows, k % 3 == 0);
+    ob_view view = {&codec, centre, unit, NULL, amplitudes, amplitudes, k % 3 == 0, 1};
+    int has_pooled = run_receiver(loops, &view, codes, rows, k);
 
-    ob_watch watch = {0, 0, 0, 0, 60, 0.5, 1e3, 4, 8, 4, 1.5, 24};
-    ob_window window = {scaling, zeros(3 * p, 4), &watch};
-    loops->add_to_window(&window, rows, &taken, zeros(2 * OB_PADDED(p), 4));
-    note(window.sums, 3 * p * 4);
-
-    int32_t *members = zeros(ROWS, 4), *labels = zeros(ROWS, 4);
-    for (int32_t i = 0; i < ROWS; i++) members[i] = i;
-    float *decoded = zeros(ROWS * p, 4), *nearest = zeros(ROWS, 4), *distances = zeros(ROWS * k, 4);
-    ob_view view = {table, floats(p), floats(p)};
-    loops->decode(&codec, &view, codes, size, members, members, ROWS, decoded, nearest, scratch);
-    note(decoded, ROWS * p * 4), note(nearest, ROWS * 4);
-
-    ob_points points = {scaling, k, floats(eights * OB_PADDED(p)), floats(eights)};
-    loops->label_rows(&points, rows, labels, distances, zeros(3 * OB_PADDED(p) + 2 * eights, 4));
-
-    size_t slots = VARIANTS * eights;
-    ob_targets targets = {k, zeros(slots, OB_PADDED(n_bits)), zeros(slots, 4), zeros(slots, 4),
-                          points.norms, table, table};
-    loops->rotate_centres(&codec, centres, &targets, scratch);
-    loops->label_codes(&codec, &targets, codes, ROWS, 5, labels, nearest, distances,
-                       zeros(eights + OB_PADDED(n_bits) / 32, 4));
-    note(labels, ROWS * 4), note(distances, ROWS * k * 4);
-
-    ob_memory memory = {zeros(SLOTS, sizeof(ob_slot)), zeros(SLOTS, size), zeros(k, 8), zeros(k, 8),
-                        0, SLOTS, SLOTS / 4, size, k, 1, 1.01, 3};
-    ob_alarm alarm = {1e9, 1e9, 0, 1, 4, 0.5, 20};
-    ob_slot first = {0, 0, 0, 0, 5, 0};
-    float *spreads = floats(k);
-    for (int pass = 0; pass < 3; pass++, first.number += ROWS) {
-        loops->absorb(&memory, &alarm, spreads, codes, ROWS, size, first, VARIANTS, labels, nearest);
-        memory.cursors[0] = -9, memory.slots[20].next = 4000000000u; /* as from a forged file */
-    }
-    note(memory.slots, SLOTS * sizeof(ob_slot)), note(memory.codes, SLOTS * size);
-
-    double *sums = zeros(8 * size, 8), *weights = zeros(ROWS, 8), draws[6] = {0, 0.2, 0.4, 0.6, 0.8, 1};
-    for (size_t i = 0; i < ROWS; i++) weights[i] = uniform(), nearest[i] = 1, labels[i] = 0;
+    double *sums = zeros(8 * size, 8), *weights = zeros(ROWS, 8);
+    for (size_t i = 0; i < ROWS; i++) weights[i] = uniform();
     loops->signs_weighted(codes, ROWS, size, weights, sums);
     loops->signs_times(codes, ROWS, size, sums, weights);
     note(weights, ROWS * 8);
-    loops->grow_cells(floats(ROWS * k), nearest, ROWS, k, 1, 4, draws, 2, 3, labels,
-                      zeros(3 * ROWS + 4 * (k + 1), 4));
-    note(labels, ROWS * 4);
     while (n_blocks) free(blocks[--n_blocks]);
+    return has_pooled;
 }
 
 int main(void)
 {
-    static const size_t WIDTHS[] = {1, 2, 7, 31, 33, 64, 65, 100, 128, 255, 256, 1025, 2100};
+    static const size_t WIDTHS[] = {1, 2, 7, 31, 33, 64, 65, 100, 255, 256, 1025};
     const ob_loops *paths[] = {ob_portable_loops(), ob_avx2_loops()};
     for (int path = 0; path < 2 && paths[path]; path++) {
+        int n_pooled = 0;
         state = 1, digest = 0;
         for (size_t i = 0; i < sizeof WIDTHS / sizeof *WIDTHS; i++) {
             size_t p = WIDTHS[i];
-            run(paths[path], p, p, 1 + i, OB_HADAMARD);
-            run(paths[path], p, p < 64 ? 64 : p / 3, 2 + i, OB_HADAMARD);
-            run(paths[path], p, p, 3, p < 200 ? OB_HAAR : OB_NONE);
+            n_pooled += run(paths[path], p, p, 1 + i, OB_HADAMARD);
+            n_pooled += run(paths[path], p, p < 64 ? 64 : p / 3, 2 + i, OB_HADAMARD);
+            n_pooled += run(paths[path], p, p, 3, p < 200 ? OB_HAAR : OB_NONE);
         }
+        if (n_pooled < 4) return fprintf(stderr, "the pool opened only %d times\n", n_pooled);
         printf("%016llx\n", (unsigned long long)digest);
     }
     return 0;

@@ -6,6 +6,7 @@ import zlib
 
 import numpy as np
 from scipy.linalg import hadamard
+from scipy.special import erf
 
 MASK = 2**64 - 1
 
@@ -118,6 +119,20 @@ def rows_of(packets):
             source, packed = records[tag][13 : 13 + length].decode(), records[tag][13 + length :]
             for i, code in enumerate(codes):
                 yield source, boot, first + offset + i, packed, code
+
+
+def decoded(packets):
+    """The unbiased estimate of each row, in the input's units."""
+    rows, calibrations, rotations = [], {}, {}
+    for _, _, sequence, packed, code in rows_of(packets):
+        twin = calibrations.get(packed) or calibrations.setdefault(packed, Calibration(packed))
+        if (key := (twin.seed, twin.n_bits, twin.width, sequence % twin.variants)) not in rotations:
+            rotations[key] = twin.rotation(sequence)
+        rms = 2 ** ((code[-1] - 128) / 8) if code[-1] else 0
+        amplitude = rms * twin.relative / erf(twin.relative / 2**0.5) * twin.width / twin.n_bits
+        z = amplitude * twin.signs(code) @ rotations[key]
+        rows.append(twin.centre + twin.unit * z[: len(twin.unit)])
+    return np.array(rows)
 
 
 def hollow_gram(rows):

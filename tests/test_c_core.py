@@ -32,7 +32,7 @@ def run(*command, data=None):
 
 
 def build(folder, compiler, *arguments):
-    run(compiler, *STRICT, *arguments, "-I", folder, "-o", folder / "program")
+    run(compiler, *STRICT, *arguments, "-I", folder, "-o", folder / "program", "-lm")
     return folder / "program"
 
 

@@ -9,9 +9,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from streams import blobs, over_the_wire
+from streams import ROOT, blobs, over_the_wire
 
 from streaming_onebit import CheckpointError, OneBitClusterer, OneBitQuantizer
+from streaming_onebit._checkpoint.saving import from_checkpoint
+from streaming_onebit._clusterer import core_of
+from streaming_onebit._quantizer import sensor_of
 
 X = blobs(3000, 12, 3)[0] + np.linspace(0, 15, 3000)[:, None]
 HEAD = 19
@@ -25,7 +28,22 @@ def small_checkpoints():
     return {OneBitClusterer: model.__getstate__(), OneBitQuantizer: sensor.__getstate__()}
 
 
+def pooling_checkpoint():
+    model = OneBitClusterer(seed=0, memory=704)
+    model.learn_many(blobs(2000, 64, 2, gap=30)[0])
+    assert core_of(model).model.state.clock["is_pooling"]
+    return model.__getstate__()
+
+
 SMALL = small_checkpoints()
+V1 = ROOT / "tests" / "golden" / "v1"
+FUZZED = {
+    "clusterer": (OneBitClusterer, SMALL[OneBitClusterer]),
+    "pooling": (OneBitClusterer, pooling_checkpoint()),
+    "quantizer": (OneBitQuantizer, SMALL[OneBitQuantizer]),
+    "clusterer, version 1": (OneBitClusterer, (V1 / "clusterer.checkpoint").read_bytes()),
+    "quantizer, version 1": (OneBitQuantizer, (V1 / "quantizer.checkpoint").read_bytes()),
+}
 
 
 def sealed(head, body):
@@ -83,7 +101,7 @@ def test_a_kill_during_save_leaves_the_old_checkpoint(tmp_path):
         (lambda data: data + b"x", "checksum"),
         (lambda data: data[:99] + bytes([data[99] ^ 1]) + data[100:], "checksum"),
         (lambda data: pickle.dumps(print), "not a streaming_onebit checkpoint"),
-        (lambda data: data[:8] + b"\2" + data[9:], "newer format version 2"),
+        (lambda data: data[:8] + b"\3" + data[9:], "newer format version 3"),
         (lambda data: SMALL[OneBitQuantizer], "holds a OneBitQuantizer"),
     ],
 )
@@ -101,11 +119,11 @@ def places(tree):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # a forged number may be of any size
-@pytest.mark.parametrize("kind", SMALL)
+@pytest.mark.parametrize(("kind", "stored"), FUZZED.values(), ids=FUZZED)
 @settings(max_examples=300)
 @given(data=st.data())
-def test_fuzzed_state_with_a_right_checksum_is_refused_or_works(kind, data):
-    tree = msgspec.msgpack.decode(SMALL[kind][HEAD:-4])
+def test_fuzzed_state_with_a_right_checksum_is_refused_or_works(kind, stored, data):
+    tree = msgspec.msgpack.decode(stored[HEAD:-4])
     holder, key = data.draw(st.sampled_from(list(places(tree))))
     if isinstance(old := holder[key], bytes) and old:
         at = data.draw(st.integers(0, len(old) - 1))
@@ -114,12 +132,14 @@ def test_fuzzed_state_with_a_right_checksum_is_refused_or_works(kind, data):
         numbers = st.integers(-2, 40) | st.integers(-(2**63), 2**64 - 1) | st.floats()
         holder[key] = data.draw(numbers | st.sampled_from([None, "", "f4", [], {}, True]))
     try:
-        loaded = kind._from_checkpoint(sealed(SMALL[kind], msgspec.msgpack.encode(tree)))
+        loaded = from_checkpoint(kind, sealed(stored, msgspec.msgpack.encode(tree)))
     except CheckpointError:
         return
-    features = loaded._encoder.calibrator.features
+    features = (
+        core_of(loaded) if kind is OneBitClusterer else sensor_of(loaded)
+    ).encoder.calibrator.features
     for row in X[:40]:
-        x = dict(zip(features, row, strict=True))
+        x = dict(zip(features, np.resize(row, len(features)), strict=True))
         if kind is OneBitQuantizer:
             assert len(OneBitClusterer().learn_packet(loaded.encode_one(x))) == 1
         else:

@@ -11,6 +11,8 @@ from pathlib import Path
 import naive
 import numpy as np
 import pytest
+from river import datasets
+from sklearn.datasets import load_digits
 
 from streaming_onebit import OneBitClusterer, OneBitQuantizer
 from streaming_onebit._read.packet_file import read_packets
@@ -18,6 +20,7 @@ from streaming_onebit._read.stream import Stream
 
 V1 = Path(__file__).parent / "golden" / "v1"
 EXPECTED = json.loads((V1 / "expected.json").read_text())
+MODELS = json.loads((V1 / "models.json").read_text())
 NAMES = ["a", "b", "größe", ("pair", 1), 4]
 THETA = np.array([9.0, -6, 3, 0, 12])
 
@@ -78,3 +81,34 @@ def test_quantizer(name):
     sent = [sensor.encode_one(x) for x in rows(600, 700)]
     found, expected = (list(naive.rows_of(before + rest))[600:] for rest in (sent, packets("rest")))
     assert [(*row[:3], row[4]) for row in found] == [(*row[:3], row[4]) for row in expected]
+
+
+def learned_by(name):
+    """The rows behind each model of `models.json`."""
+    if name == "segments":
+        return np.array([list(x.values()) for x, _ in datasets.ImageSegments()])
+    if name == "resting":  # one of two regimes has been away for twenty half-lives
+        i = np.arange(40_000)[:, None]
+        return (i * [7, 11, 13] % 23 - 11) / 8 + 9.0 * ((i < 1000) & (i % 2 == 0))
+    X, digit = load_digits(return_X_y=True)
+    return {"digits": X, "paper": X[digit < 2] - X[digit < 2].mean(axis=0), "empty": X[:0]}[name]
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_models_of_version_1_answer_as_they_did_and_go_on_learning(name):
+    model, X, expected = (
+        OneBitClusterer.load(V1 / f"{name}.checkpoint"),
+        learned_by(name),
+        MODELS[name],
+    )
+    for _ in range(2):  # and again as version 2
+        assert model.predict_many(X[:400]).tolist() == expected["predictions"]
+        assert [list(pair) for pair in model.labels.items()] == expected["labels"]
+        assert [list(event) for event in model.events] == expected["events"]
+        assert model.sizes == pytest.approx(dict(expected["sizes"]))
+        for centre, old in zip(model.centers.values(), expected["centers"], strict=True):
+            unit = X.std(axis=0) + 1e-3 if model.standardize else X.std(axis=0).mean()
+            assert np.sqrt(np.mean(((list(centre.values()) - np.array(old)) / unit) ** 2)) < 0.05
+        model = pickle.loads(pickle.dumps(model))
+    model.learn_many(X[-300:])
+    assert (model.predict_many(X[:400]) == expected["predictions"]).sum() >= 0.75 * len(X[:400])

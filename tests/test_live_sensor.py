@@ -87,7 +87,7 @@ def test_glitches_take_no_cluster_and_spoil_no_calibration(seed, standardize):
     X[150::700, 5] = 1e5
     labels, model = over_the_wire(X, 2, seed, standardize)
     assert_told_apart(labels[1000:], truth[1000:])
-    assert abs(model._model.centres.space.origin[5]) < 10
+    assert all(abs(centre[5]) < 10 for centre in model.centers.values())
 
 
 @pytest.mark.parametrize(("unit", "offset"), [(1, 1e9), (1e-12, 0), (1e100, -1e103)])
@@ -211,3 +211,17 @@ def test_low_confidence_picks_out_wrong_labels(seed):
     unsure = confidence < np.median(confidence)
     assert wrong[unsure].mean() > 2 * wrong[~unsure].mean()
     assert agreement(truth, labels) > 0.45
+
+
+@pytest.mark.parametrize("length", [2, 10, 30])
+def test_a_burst_of_glitches_takes_no_cluster(seed, length):
+    truth = mixed(9000, seed)
+    X = two_groups(truth, seed)
+    X[6000 : 6000 + length, 5] = 1e4
+    assert_told_apart(over_the_wire(X, 2, seed)[0][6500:], truth[6500:])
+
+
+def test_a_wide_regime_after_a_silent_one_is_learned(seed):
+    truth = mixed(2000, seed)
+    X = np.r_[two_groups(np.zeros(5000), seed) * 1e-4, two_groups(1 + truth, seed)]
+    assert_told_apart(over_the_wire(X, 3, seed)[0][5500:], truth[500:])

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from streams import agreement, blobs, packets_of
 
 from streaming_onebit import OneBitClusterer, OneBitQuantizer, PacketError
+from streaming_onebit._clusterer import core_of
 from streaming_onebit._wire import receiver
 from streaming_onebit._wire.ledger import Ledger
 from streaming_onebit._wire.ordering import in_sequence
@@ -184,8 +185,10 @@ def test_a_missed_calibration_is_never_replaced_by_an_older_one():
 
 def test_records_that_share_a_tag_are_not_guessed_between():
     _, model = received(PACKETS[:9])
-    [record] = model._receiver._records[unpack(PACKETS[9])[0].tag]
-    model._receiver._records[record.tag].append(model._receiver.origins[0].records[0])
+    [record] = core_of(model).receiver._records[unpack(PACKETS[9])[0].tag]
+    core_of(model).receiver._records[record.tag].append(
+        core_of(model).receiver.origins[0].records[0]
+    )
     assert set(model.learn_packet(PACKETS[9])) == {-1}
 
 

@@ -1,4 +1,4 @@
-"""Checks that a loaded state fits together, so that a bad one fails on load and not later."""
+"""Checks that a loaded state fits together. The kernels rely on these for their indices."""
 
 from __future__ import annotations
 
@@ -6,111 +6,135 @@ import numpy as np
 import numpy.typing as npt
 
 from .._checks import Array
-from .._cluster.memory import SLOT
 from .._cluster.model import Model
 from .._cluster.settings import Settings
+from .._cluster.tracking import KINDS
 from .._encode.encoder import Encoder
-from .._wire.packet import MAX_SOURCE_BYTES, Record
+from .._encode.scheme import MAX_WIDTH
+from .._kernels import binding
+from .._wire.packet import MAX_SOURCE_BYTES
 from .._wire.receiver import Receiver
 from .._wire.sender import Sender
-from .container import CheckpointError
+from .container import require
 
-_MOST_ROWS, _FARTHEST = 2**62, 1e151
+MOST_ROWS, LONGEST_CODE = 2**62, MAX_WIDTH // 8 + 1
+_FARTHEST = 1e153
 
 
 def check_encoder(encoder: Encoder) -> None:
     calibrator = encoder.calibrator
-    p, watch, current = len(calibrator.features), calibrator.watch, calibrator.current
-    _require(
+    p, span, current = len(calibrator.features), calibrator.span, calibrator.current
+    require(
         "calibrator",
         len(set(calibrator.features)) == p
         and (current.features if current else ()) == calibrator.features
-        and _fits(calibrator.origin, "f8", p)
-        and _fits(calibrator.inverse_spread, "f8", p)
-        and _fits(calibrator.history, "f8", 3, p)
-        and _within(calibrator.history[::2], _FARTHEST**2)
-        and (np.abs([calibrator.origin, calibrator.history[1]]) < _FARTHEST).all()
-        and (calibrator.inverse_spread > 1 / _FARTHEST).all()
-        and _fits(calibrator.sums, "f4", 3, p)
-        and _fits(watch, "f8", 12)
-        and ((watch >= 0) & (watch < 1e30)).all()
-        and watch[0] < 2**31
-        and 0 <= encoder.sequence < _MOST_ROWS,
+        and fits(calibrator.origin, "f8", p)
+        and fits(calibrator.inverse_spread, "f8", p)
+        and fits(calibrator.history, "f8", 3, p)
+        and within(calibrator.history[::2], 1e302)
+        and (np.abs([calibrator.origin, calibrator.history[1]]) < 1e151).all()
+        and (calibrator.inverse_spread > 1e-151).all()
+        and fits(calibrator.sums, "f4", 3, p)
+        and within(np.array(span.item()), 1e30)
+        and span["rows"] < 2**31
+        and 0 <= encoder.sequence < MOST_ROWS,
     )
 
 
+def check_origin(source: str, boot: int, first_row: int = 0) -> None:
+    fits_a_packet = len(source.encode()) <= MAX_SOURCE_BYTES and 0 <= boot < 2**32
+    require("source", fits_a_packet and 0 <= first_row < MOST_ROWS)
+
+
 def check_sender(sender: Sender, encoder: Encoder) -> None:
-    record = sender.record
-    _require("sender", _fits_a_packet(sender) and sender.age >= 0)
-    _require("sender", not record or (_fits_a_packet(record) and record.first_row >= 0))
-    _require("sender", not record or record.first_row <= encoder.sequence)
+    check_origin(sender.source, sender.boot)
+    require("sender", sender.age >= 0)
+    require("sender", not sender.record or sender.record.first_row <= encoder.sequence)
 
 
 def check_receiver(receiver: Receiver) -> None:
     for origin in receiver.origins:
         edges = [0, *(edge for gap in origin.ledger.gaps for edge in gap), origin.ledger.next_row]
-        _require("ledger", edges == sorted(edges))
+        require("ledger", edges == sorted(edges))
         for record in origin.records:
-            _require("ledger", (record.source, record.boot) == (origin.source, origin.boot))
-            _require("ledger", _fits_a_packet(record) and 0 <= record.first_row < _MOST_ROWS)
+            require("ledger", (record.source, record.boot) == (origin.source, origin.boot))
 
 
-def check_model(model: Model, settings: Settings) -> None:
-    memory, centres, space = model.memory, model.centres, model.centres.space
-    k, p = centres.ids.size, len(space.features)
-    _require("settings", model.settings == settings and 0 <= memory.seed < 2**64)
-    _require(
-        "centres",
-        0 < k <= settings.most
-        and len(set(space.features)) == p
-        and _fits(space.origin, "f8", p)
-        and _fits(space.unit, "f8", p)
-        and _fits(centres.ids, "i8", k)
-        and _fits(centres.points, "f4", k, p)
-        and _fits(centres.spreads, "f4", k),
+def check_clock(clock: Array, settings: Settings) -> None:
+    n_rows, n, k = int(clock["n_rows"]), clock["n_cells"], clock["n_clusters"]
+    ring = settings.capacity - settings.capacity // 4
+    is_reviewed = settings.is_auto or settings.symmetric
+    require(
+        "clock",
+        all(0 <= value <= MOST_ROWS for value in clock.item())
+        and (n == k == 2 if settings.symmetric else (n > 0) == (n_rows > 0))
+        and n <= settings.n_cells
+        and clock["current"] < k <= settings.most
+        and (n_rows > 0) <= clock["n_stored"] <= min(n_rows, settings.capacity)
+        and (
+            clock["head"] < ring
+            if clock["n_stored"] >= ring
+            else clock["head"] == clock["n_stored"]
+        )
+        and clock["regrouped_row"] <= n_rows < clock["review_row"]
+        and (is_reviewed or clock["review_row"] == clock["alarm_row"] == MOST_ROWS)
+        and clock["is_pooling"] <= (not is_reviewed)
+        and not (
+            clock["is_pooling"]
+            and n_rows - clock["regrouped_row"] >= min(ring, clock["n_stored"], binding.POOL_ROWS)
+        )
+        and clock["patience"] < 8
+        and clock["row_weight"] >= 1,
     )
-    sizes = [calibration.code_size for calibration in memory.calibrations]
-    _require(
+
+
+def check_model(model: Model) -> None:
+    state, clock, slots, k = model.state, model.state.clock, model.slots, len(model.clusters)
+    require("settings", 0 <= model.seed < 2**64 and 0 < model.pause < 2**31)
+    cells = state.cells[: clock["n_cells"]]
+    require(
+        "accumulator",
+        len(set(model.features)) == len(model.features)
+        and within(np.abs(state.origin), _FARTHEST)
+        and within(state.unit, _FARTHEST)
+        and within(state.cells["cluster"][-1:][: clock["run_rows"]], k)
+        and within(cells["cluster"], k)
+        and (cells["weight"] > 0).all()
+        and within(cells["weight"], 1e30)
+        and within(cells["concentration"], 1.01)
+        and within(state.distances, np.inf),
+    )
+    require(
+        "clusters",
+        len(set(model.clusters["id"].tolist())) == k
+        and within(model.clusters["id"], MOST_ROWS)
+        and within(model.clusters["last_row"], MOST_ROWS)
+        and within(state.events["kind"], len(KINDS)),
+    )
+    numbers = list(model.calibrations.values())
+    is_labelled = (slots["number"] >= clock["revised_row"]) | (slots["is_pooled"] > 0)
+    require(
         "memory",
-        memory.slots.dtype == SLOT
-        and memory.slots.shape == (settings.capacity,)
-        and _fits(memory.codes, "u1", settings.capacity, *memory.codes.shape[-1:])
-        and max(sizes, default=0) <= memory.codes.shape[1]
-        and _fits(memory.turns, "i8", 2, k)
-        and min(memory.n_rows, memory.n_recent) <= memory.size <= settings.capacity
-        and 0 <= memory.size <= memory.n_rows < _MOST_ROWS
-        and 1 <= memory.weight < 1e100
-        and 1 <= memory.growth < 1.1,
+        all(0 <= number < 2**31 for number in numbers)
+        and len(set(numbers)) == len(numbers)
+        and all(c.code_size <= state.codes.shape[1] for c in model.calibrations)
+        and set(model.features).issuperset(
+            f for own in {c.features for c in model.calibrations} for f in own
+        )
+        and set(numbers).issuperset(slots["calibration"].tolist())
+        and within(slots["number"], clock["n_rows"])
+        and within(slots["cluster"][is_labelled], k)
+        and within(slots["variant"], binding.VARIANTS),
     )
-    held = memory.held
-    _require(
-        "memory",
-        _within(held["cluster"], k)
-        and _within(held["calibration"], len(sizes))
-        and _within(held["number"], memory.n_rows)
-        and _within(held["weight"], 1e100)
-        and held["number"].max(initial=-1) == memory.n_rows - 1,
-    )
-    alarm = model.schedule.alarm
-    _require(
-        "schedule",
-        _fits(alarm, "f8", 7) and 0 < alarm[0] - memory.n_rows <= 257 * settings.halflife,
-    )
-    _require("schedule", 0 <= model.schedule.last <= memory.n_rows and model.schedule.pause > 0)
+    if clock["is_pooling"]:
+        last = [c for c, number in model.calibrations.items() if number == clock["calibration"]]
+        require("pool", last and last[0].features == model.features)
+        require("pool", 64 <= last[0].n_bits <= len(model.features))
 
 
-def _fits_a_packet(origin: Sender | Record) -> bool:
-    return len(origin.source.encode()) <= MAX_SOURCE_BYTES and 0 <= origin.boot < 2**32
-
-
-def _fits(array: Array, dtype: npt.DTypeLike, *shape: int) -> bool:
+def fits(array: Array, dtype: npt.DTypeLike, *shape: int) -> bool:
     return array.dtype == dtype and array.shape == shape and bool(np.isfinite(array).all())
 
 
-def _within(values: Array, limit: float) -> bool:
+def within(values: Array, limit: float | Array) -> bool:
     return bool(((values >= 0) & (values < limit)).all())
-
-
-def _require(part: str, holds: object) -> None:
-    if not holds:
-        raise CheckpointError(f"the checkpoint is damaged: its {part} is inconsistent")

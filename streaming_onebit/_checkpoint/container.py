@@ -1,8 +1,4 @@
-"""The envelope and the encoding of a checkpoint.
-
-A state is a tree of dataclasses, written as MessagePack under its field names. Renaming a field
-therefore changes the format, and needs a new version with a migration here.
-"""
+"""The envelope of a checkpoint, and how arrays and calibrations are written inside it."""
 
 from __future__ import annotations
 
@@ -14,31 +10,37 @@ from typing import Any, TypeVar
 import msgspec
 import numpy as np
 
-from .._cluster.memory import SLOT
 from .._encode.calibration import Calibration, unpacked
 
-VERSION = 1
+VERSION = 2
 
 _MAGIC = b"\x891bitck\n"
 _HEAD = struct.Struct("<8sHcQ")  # magic, version, kind, length of the body
 _CHECKSUM = struct.Struct("<I")
 _KINDS = {b"C": "OneBitClusterer", b"Q": "OneBitQuantizer"}
-_DTYPES = {name: np.dtype(f"<{name}") for name in ("f4", "f8", "i8", "u1")} | {"slot": SLOT}
+_V1_SLOT = np.dtype(
+    {
+        "names": ["weight", "number", "cluster", "calibration", "variant", "next"],
+        "formats": ["<f8", "<i8", "<i4", "<i4", "<i4", "<u4"],
+    }
+)
+_DTYPES = {name: np.dtype(f"<{name}") for name in ("f4", "f8", "i1", "i2", "i4", "i8", "u1")}
 
-State = TypeVar("State")
+Stored = TypeVar("Stored")
 
 
 class CheckpointError(ValueError):
     """A checkpoint is cut, damaged, foreign or of a newer version."""
 
 
-def dumps(kind: bytes, state: object) -> bytes:
-    body = msgspec.msgpack.encode(state, enc_hook=_plain)
+def dumps(kind: bytes, stored: object) -> bytes:
+    body = msgspec.msgpack.encode(stored, enc_hook=_plain)
     data = _HEAD.pack(_MAGIC, VERSION, kind, len(body)) + body
     return data + _CHECKSUM.pack(zlib.crc32(data))
 
 
-def loads(kind: bytes, state_type: type[State], data: bytes) -> State:
+def loads(kind: bytes, schemas: dict[int, type[Stored]], data: bytes) -> Stored:
+    """`schemas` has the body's type for each version."""
     if not _MAGIC.startswith(data[: len(_MAGIC)]):
         raise CheckpointError("this is not a streaming_onebit checkpoint")
     if len(data) < _HEAD.size:
@@ -51,23 +53,29 @@ def loads(kind: bytes, state_type: type[State], data: bytes) -> State:
     end = _HEAD.size + length
     if len(data) < end + _CHECKSUM.size:
         raise CheckpointError(f"the checkpoint is cut: {len(data)} of {end + 4} bytes are there")
-    if data[end:] != _CHECKSUM.pack(zlib.crc32(data[:end])):
+    view = memoryview(data)
+    if data[end:] != _CHECKSUM.pack(zlib.crc32(view[:end])) or version not in schemas:
         raise CheckpointError("the checkpoint is damaged: its checksum does not match")
     if found != kind:
         held = _KINDS.get(found, "thing of an unknown kind")
         raise CheckpointError(f"the checkpoint holds a {held}, not a {_KINDS[kind]}")
     try:
-        return msgspec.msgpack.decode(data[_HEAD.size : end], type=state_type, dec_hook=_rich)
+        return msgspec.msgpack.decode(view[_HEAD.size : end], type=schemas[version], dec_hook=_rich)
     except (ValueError, RecursionError) as error:
         raise CheckpointError(f"the checkpoint is damaged: {error}") from None
+
+
+def require(part: str, holds: object) -> None:
+    if not holds:
+        raise CheckpointError(f"the checkpoint is damaged: its {part} is inconsistent")
 
 
 def _plain(value: object) -> object:
     if isinstance(value, Calibration):
         return value.packed
     if isinstance(value, np.ndarray):
-        [name] = (name for name, dtype in _DTYPES.items() if dtype == value.dtype)
-        return name, value.shape, value.tobytes()
+        name = f"{value.dtype.kind}{value.dtype.itemsize}"
+        return name, value.shape, value.astype(_DTYPES[name], copy=False).tobytes()
     if isinstance(value, np.generic):
         return value.item()
     raise NotImplementedError(type(value))
@@ -77,6 +85,7 @@ def _rich(wanted: type, value: Any) -> object:
     if wanted is Calibration:
         return unpacked(msgspec.convert(value, bytes))
     name, shape, data = msgspec.convert(value, tuple[str, list[int], bytes])
-    if name not in _DTYPES or math.prod(shape) * _DTYPES[name].itemsize != len(data):
+    dtype = _V1_SLOT if name == "slot" else _DTYPES.get(name)
+    if dtype is None or math.prod(shape) * dtype.itemsize != len(data):
         raise ValueError("an array does not match its shape")
-    return np.frombuffer(data, _DTYPES[name]).reshape(shape).copy()
+    return np.frombuffer(data, dtype).reshape(shape).copy()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import abc
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeVar
 
 from .._files import PathLike, replacing
 from .container import CheckpointError
@@ -26,12 +26,15 @@ class Saveable(abc.ABC):
     def load(cls, path: PathLike) -> Self:
         """Go on from a checkpoint, exactly as if there had been no break."""
         try:
-            return cls._from_checkpoint(Path(path).read_bytes())
+            return from_checkpoint(cls, Path(path).read_bytes())
         except CheckpointError as error:
             raise CheckpointError(f"{path}: {error}") from None
 
-    @classmethod
-    def _from_checkpoint(cls, checkpoint: bytes) -> Self:
-        loaded = cls.__new__(cls)
-        loaded.__setstate__(checkpoint)
-        return loaded
+
+Loaded = TypeVar("Loaded", bound=Saveable)
+
+
+def from_checkpoint(kind: type[Loaded], checkpoint: bytes) -> Loaded:
+    loaded = kind.__new__(kind)
+    loaded.__setstate__(checkpoint)
+    return loaded

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 
 import click
 
-from .._clusterer import OneBitClusterer
+from .._clusterer import OneBitClusterer, core_of
 from .._files import replacing
 from .._read.opening import opened
 from .._read.rows import Rows
@@ -76,7 +76,7 @@ def cluster(
             model.save(checkpoint)
     for line in column_lines(source) if isinstance(source, Rows) else [link_line(model.link)]:
         say(line)
-    for line in tally.lines(n_bytes or sent, len(model._model.centres.space.features)):
+    for line in tally.lines(n_bytes or sent, len(core_of(model).features)):
         say(line)
     if is_file and not relabel and tally.is_unlike(model.sizes):
         say("note: the final model divides the rows otherwise; --relabel labels them all with it")

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._clusterer import OneBitClusterer
+from .._clusterer import OneBitClusterer, core_of
+from .._core import Core
 from .._encode.features import Features
 from .._read.numbers import is_missing, is_number, plain
 from .._read.rows import Rows
 from .._read.source import InputError, name_key
-from .._wire.packet import unpack
 from .._wire.receiver import Receiver
 from .._wire.sender import Sender
 from .output import as_text
@@ -35,20 +35,19 @@ def labelled(
     source: Rows | Iterator[bytes], model: OneBitClusterer, learn: bool
 ) -> Iterator[Labelled]:
     if isinstance(source, Rows):
-        return _from_rows(source, model, learn)
-    return _from_packets(source, model, learn)
+        return _from_rows(source, core_of(model), learn)
+    return _from_packets(source, core_of(model), learn)
 
 
-def _from_rows(rows: Rows, model: OneBitClusterer, learn: bool) -> Iterator[Labelled]:
-    features = _as_the_model_names_them(rows, model._model.centres.space.features)
+def _from_rows(rows: Rows, core: Core, learn: bool) -> Iterator[Labelled]:
+    features = _as_the_model_names_them(rows, core.features)
     sender = Sender("", 0)  # makes the packets that a link would carry, to count their bytes
     for batch in rows.batches():
         if learn:
-            runs = model._encode(batch.table(features))
-            labels = np.concatenate([model._model.learn(*run) for run in runs])
-            n_bytes = len(sender.packet(runs))
+            parts, runs = core.learn_table(batch.table(features))
+            labels, n_bytes = np.concatenate(parts), len(sender.packet(runs))
         else:
-            labels, n_bytes = model._model.centres.ids_of(batch.table(features)), 0
+            labels, n_bytes = core.predict(batch.table(features)), 0
         columns: list[Sequence[object]] = [
             as_text(cells) if column.left_out or column.is_empty else list(map(str.strip, cells))
             for column, cells in zip(rows.columns, batch.cells, strict=True)
@@ -57,23 +56,17 @@ def _from_rows(rows: Rows, model: OneBitClusterer, learn: bool) -> Iterator[Labe
         yield Labelled(columns, labels.tolist(), n_bytes, truth)
 
 
-def _from_packets(
-    packets: Iterable[bytes], model: OneBitClusterer, learn: bool
-) -> Iterator[Labelled]:
+def _from_packets(packets: Iterable[bytes], core: Core, learn: bool) -> Iterator[Labelled]:
     receiver = Receiver()  # the model's own has dropped the calibrations of long ago
     for packet in packets:
-        if learn:
-            parts = model._receive(packet)
-        else:
-            sections = unpack(packet)
-            deliveries = receiver.accept(sections, receiver.resolve(sections))
-            parts = [(part, model._label(part._replace(is_new=False))) for part in deliveries]
+        stretches = core.receive(packet) if learn else core.replay(packet, receiver)
         sources: list[str] = []
         sequences: list[int | None] = []
-        for (record, start, codes, _), _ in parts:
-            sources += as_text([record.source if record else ""]) * len(codes)
-            sequences += range(start, start + len(codes)) if record else [None] * len(codes)
-        labels = [label for _, part in parts for label in part.tolist()]
+        labels: list[int] = []
+        for record, start, own, _ in stretches:
+            sources += as_text([record.source if record else ""]) * len(own)
+            sequences += range(start, start + len(own)) if record else [None] * len(own)
+            labels += own.tolist()
         yield Labelled([sources, sequences], labels, len(packet))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from .._quantizer import OneBitQuantizer
+from .._quantizer import OneBitQuantizer, sensor_of
 from .._read.opening import opened
 from .._read.rows import Rows
 from .._read.source import InputError, Options
@@ -44,17 +44,17 @@ def send_packets(
     standardize: bool | None,
 ) -> list[str]:
     """Returns the lines of a summary."""
-    sensor = OneBitQuantizer(standardize is not False, seed or 0, source=source)
+    sensor = sensor_of(OneBitQuantizer(standardize is not False, seed or 0, source=source))
     n_rows = n_bytes = 0
     with opened(file, options) as table, Progress() as progress:
         if not isinstance(table, Rows):
             raise InputError("it holds packets already")
         for batch in table.batches(rows):
-            packet = sensor._encode(batch.table(table.features))
+            packet = sensor.packet(batch.table(table.features))
             send(packet)
             progress.add(len(batch.values))
             n_rows, n_bytes = n_rows + len(batch.values), n_bytes + len(packet)
-    n_features = len(sensor._encoder.calibrator.features)
+    n_features = len(sensor.features)
     return [*column_lines(table), f"rows: {n_rows:,}", bytes_line(n_rows, n_features, n_bytes)]
 
 

@@ -9,7 +9,9 @@ import numpy as np
 from .._checks import Array
 from .._encode.features import Table
 from .._wire.receiver import Delivery
-from .centres import Centres
+from .model import Model
+
+_BLOCK_ENTRIES = 2**20
 
 Label = TypeVar("Label", int, Array)
 Number = TypeVar("Number", float, Array)
@@ -28,35 +30,40 @@ class Assessment(NamedTuple, Generic[Label, Number]):
     distance: Number
 
 
-def assess_rows(centres: Centres, table: Table) -> Assessment[Array, Array]:
-    def assess(rows: Array) -> tuple[Array, ...]:
-        squares = np.empty((len(rows), len(centres.ids)), np.float32)
-        return _assessed(centres, centres.for_rows.label(rows, squares), squares)
-
-    return _joined(table.mapped(centres.space.features, assess))
+def assess_rows(model: Model, table: Table) -> Assessment[Array, Array]:
+    return _joined(table.mapped(model.features, lambda rows: _assessed(model, rows)))
 
 
-def assess_deliveries(centres: Centres, deliveries: list[Delivery]) -> Assessment[Array, Array]:
+def assess_deliveries(model: Model, deliveries: list[Delivery]) -> Assessment[Array, Array]:
     parts = []
     for record, sequence, codes, _ in deliveries:
         if record is None:
             parts.append((np.full(len(codes), -1), *np.full((2, len(codes)), np.nan)))
             continue
-        squares = np.empty((len(codes), len(centres.ids)), np.float32)
-        labels = centres.for_codes(record.calibration).label(codes, sequence, squares)
-        parts.append(_assessed(centres, labels, squares))
+        step = max(_BLOCK_ENTRIES // record.calibration.width, 1)
+        for start in range(0, len(codes), step):
+            decoded = model.decode(
+                record.calibration, sequence + start, codes[start : start + step]
+            )
+            parts.append(_assessed(model, *decoded))
     return _joined(parts)
 
 
-def _assessed(centres: Centres, labels: Array, squares: Array) -> tuple[Array, ...]:
-    points, squares = centres.points.astype(float), np.nan_to_num(squares, nan=1e38).astype(float)
+def _assessed(model: Model, rows: Array, noises: Array | None = None) -> tuple[Array, ...]:
+    """`noises` comes with decoded rows, and is taken off their distances."""
+    clusters, points = model.clusters, model.centres.astype(float)
+    squares: Array = np.empty((len(rows), len(clusters)), np.float32)
+    labels = model.engine.label(rows, squares, is_decoded=noises is not None)
+    squares = np.minimum(squares, 1e38, dtype=float) - (0 if noises is None else noises[:, None])
     norms = np.vecdot(points, points)
     gaps = (norms[:, None] + norms - 2 * points @ points.T).clip(min=1e-30)
-    rows = np.arange(len(labels))
-    margins = (squares - squares[rows, labels][:, None]) / gaps[labels]
-    margins[rows, labels] = 1
-    distance = np.sqrt((squares / centres.spreads).min(axis=1).clip(min=0))
-    return centres.ids[labels], margins.min(axis=1).clip(min=0), distance
+    each = np.arange(len(labels))
+    margins = (squares - squares[each, labels][:, None]) / gaps[labels]
+    margins[each, labels] = 1
+    # The noise is only known roughly, so a twentieth of the scatter is the least that is left.
+    usual = np.maximum(clusters["scatter"] - clusters["noise"], clusters["scatter"] / 20 + 1e-30)
+    distance = np.sqrt((squares / usual).min(axis=1).clip(min=0))
+    return clusters["id"][labels], margins.min(axis=1).clip(min=0), distance
 
 
 def _joined(parts: list[tuple[Array, ...]]) -> Assessment[Array, Array]:

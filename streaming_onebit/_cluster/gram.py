@@ -1,8 +1,7 @@
-"""The hollowed Gram matrix H = YY' - diag(YY'), kept as its factor Y."""
+"""The hollowed Gram matrix of sign vectors, as in the paper."""
 
 from __future__ import annotations
 
-import abc
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,42 +14,7 @@ if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
 
-class Hollowed(abc.ABC):
-    """What the spectral start and the power steps need of a hollowed Gram matrix."""
-
-    @abc.abstractmethod
-    def __len__(self) -> int: ...
-
-    @abc.abstractmethod
-    def _times(self, columns: Array) -> Array: ...
-
-    @abc.abstractmethod
-    def toarray(self) -> Array:
-        """The dense matrix."""
-
-    def __matmul__(self, vectors: npt.ArrayLike) -> Array:
-        vectors = np.asarray(vectors)
-        if (
-            vectors.ndim not in (1, 2)
-            or len(vectors) != len(self)
-            or vectors.dtype.kind not in "fiub"
-        ):
-            raise ValueError(
-                f"the product needs a real vector or matrix with {len(self)} rows, "
-                f"got {vectors.dtype} of shape {vectors.shape}"
-            )
-        return self._times(vectors) if vectors.ndim == 2 else self._times(vectors[:, None])[:, 0]
-
-    def as_operator(self) -> LinearOperator:
-        """A SciPy `LinearOperator`, good until rows come or go."""
-        from scipy.sparse.linalg import LinearOperator
-
-        times = self.__matmul__
-        shape = (len(self), len(self))
-        return LinearOperator(shape, times, rmatvec=times, matmat=times, rmatmat=times, dtype=float)
-
-
-class HollowGram(Hollowed):
+class HollowGram:
     """The hollowed Gram matrix of a bounded set of sign vectors.
 
     For rows B of +-1 it is H = BB' - n_bits * I. Only B is stored, packed, so an arrival or
@@ -82,6 +46,27 @@ class HollowGram(Hollowed):
 
     def __len__(self) -> int:
         return self._stop - self._start
+
+    def __matmul__(self, vectors: npt.ArrayLike) -> Array:
+        vectors = np.asarray(vectors)
+        if (
+            vectors.ndim not in (1, 2)
+            or len(vectors) != len(self)
+            or vectors.dtype.kind not in "fiub"
+        ):
+            raise ValueError(
+                f"the product needs a real vector or matrix with {len(self)} rows, "
+                f"got {vectors.dtype} of shape {vectors.shape}"
+            )
+        return self._times(vectors) if vectors.ndim == 2 else self._times(vectors[:, None])[:, 0]
+
+    def as_operator(self) -> LinearOperator:
+        """A SciPy `LinearOperator`, good until rows come or go."""
+        from scipy.sparse.linalg import LinearOperator
+
+        times = self.__matmul__
+        shape = (len(self), len(self))
+        return LinearOperator(shape, times, rmatvec=times, matmat=times, rmatmat=times, dtype=float)
 
     def add(self, signs: npt.ArrayLike) -> None:
         """Append one row of +-1, or a matrix of them."""
@@ -135,27 +120,3 @@ class HollowGram(Hollowed):
             total[self.n_bits :] = 0
             vector[:] = binding.signs_times(self._codes, total) - self.n_bits * vector
         return vectors.T
-
-
-class DecodedGram(Hollowed):
-    """The same matrix for codes that differ in gain, rotation or calibration.
-
-    Each code is decoded to an unbiased estimate of its row, for the length of one refit. The
-    noise of a code adds to the diagonal alone, so H estimates the floats' H without bias.
-    `energies` estimates the floats' diagonal.
-    """
-
-    def __init__(self, rows: Array, noise: Array) -> None:
-        self.rows, self.noise = rows, noise
-        self._diagonal = np.vecdot(rows, rows)
-        self.energies: Array = self._diagonal.astype(float) - noise
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def toarray(self) -> Array:
-        return self._times(np.eye(len(self)))
-
-    def _times(self, columns: Array) -> Array:
-        vectors = np.asarray(columns.T, np.float32)
-        return np.asarray(((vectors @ self.rows) @ self.rows.T - vectors * self._diagonal).T)

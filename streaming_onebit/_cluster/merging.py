@@ -1,76 +1,76 @@
-"""One model from two that learned side by side, using only their memories."""
+"""One model from two that learned side by side: the other's cells arrive here, as runs do."""
 
 from __future__ import annotations
+
+import copy
 
 import numpy as np
 
 from .._checks import Array
 from .._encode.features import positions, rearranged
-from .._kernels.binding import LARGEST
-from .memory import Memory
+from .._kernels import binding
 from .model import Model
 
-_REFITS = 3  # each restart adds only so many clusters
+_FARTHEST = 1e12  # as in the kernels
 
 
 def merge_into(model: Model, other: Model) -> None:
-    ours, theirs = model.memory, other.memory
-    if not theirs.size:
+    if not other.engine.n_rows:
         return
-    slots = np.concatenate([ours.held, theirs.held])
-    slots["weight"] = np.r_[ours.weights, theirs.weights]
-    own_rows = _interleaved(ours, theirs, 0)
-    slots["number"] = np.r_[own_rows, _interleaved(theirs, ours, 1)]
-    slots["calibration"][ours.size :] += len(ours.calibrations)
-    codes = np.zeros((len(slots), max(ours.codes.shape[1], theirs.codes.shape[1])), np.uint8)
-    codes[: ours.size, : ours.codes.shape[1]] = ours.codes[: ours.size]
-    codes[ours.size :, : theirs.codes.shape[1]] = theirs.codes[: theirs.size]
-    k = len(model.centres.ids)
-    strata = slots["cluster"] + k * (np.arange(len(slots)) >= ours.size)
-    slots["cluster"] = np.r_[np.arange(k), _nearest_clusters(model, other)][strata]
-
-    n_rows = ours.n_rows + theirs.n_rows
-    ring, older = np.split(np.argsort(-slots["number"]), [ours.n_recent])
-    ring = np.roll(ring[::-1], n_rows if len(ring) == ours.n_recent else 0)
-    rng = np.random.default_rng([ours.seed, n_rows])
-    weights = slots["weight"]
-    weights[older] = _thinned(weights[older], strata[older], len(ours.slots) - len(ring), rng)
-    kept = np.r_[ring, older[weights[older] > 0]]
-
-    ours.slots[: len(kept)] = slots[kept]
-    ours.codes = np.zeros((len(ours.slots), codes.shape[1]), np.uint8)
-    ours.codes[: len(kept)] = codes[kept]
-    ours.size, ours.n_rows, ours.weight = len(kept), n_rows, 1.0
-    ours.calibrations = ours.calibrations + theirs.calibrations
-    ours.drop_unused_calibrations()
-    for _ in range(_REFITS):
-        model.refit(own_rows)
+    state = copy.deepcopy(other.state)
+    other = Model(other.settings, other.seed, state, other.features, other.calibrations)
+    for each in (model, other):
+        each.engine.regroup(0)  # no row waits any longer, and the newest weighs one
+    model.make_room(other.features, state.origin, state.codes.shape[1])
+    _merge_cells(model, other)
+    _merge_memories(model, other)
+    model.restart()
 
 
-def _interleaved(memory: Memory, other: Memory, turn: int) -> Array:
+def _merge_cells(model: Model, other: Model) -> None:
+    ours, theirs = model.state, other.state
+    where = positions(model.features, other.features)
+
+    def arranged(vectors: Array) -> Array:
+        return rearranged(vectors[:, : len(other.features)].astype(float), where)
+
+    [origin], [unit] = arranged(theirs.origin[None]), np.nan_to_num(arranged(theirs.unit[None]))
+    view = binding.View(origin, unit, float(theirs.clock["is_standardized"]))
+    model.engine.rescale(view)
+    cells = theirs.cells[: theirs.clock["n_cells"]]
+    inverse = np.divide(1, ours.unit, out=np.zeros(len(unit)), where=ours.unit > 1e-300)
+    with np.errstate(over="ignore"):
+        ratio = np.minimum(unit * inverse, _FARTHEST)
+        means = (origin - ours.origin) * inverse + ratio * arranged(theirs.means[: len(cells)])
+    means = means.clip(-_FARTHEST, _FARTHEST).astype(np.float32)
+    variances = np.nan_to_num(arranged(theirs.variances[: len(cells)]) * ratio**2).clip(max=1e30)
+    cells["cluster"] = model.engine.label(means, is_decoded=True)
+    cells["fresh"], cells["scatter"] = cells["weight"], variances.sum(axis=1)  # ids stay ours
+    cells["noise"] = np.minimum(cells["noise"] * (ratio @ ratio / max(len(ratio), 1)), 1e30)
+    means = np.where(np.isnan(means), model.centres[cells["cluster"]], means)
+    model.engine.deposit(cells, means, variances.astype(np.float32))
+    model.engine.remeasure()
+    model.engine.rescale(view)
+
+
+def _merge_memories(model: Model, other: Model) -> None:
+    ours, theirs = model.slots.copy(), other.slots
+    n_ours, n_theirs = model.engine.n_rows, other.engine.n_rows
+    ours["number"] = _interleaved(ours["number"], n_ours, n_theirs, 0)
+    theirs["number"] = _interleaved(theirs["number"], n_theirs, n_ours, 1)
+    numbers, last = theirs["calibration"].copy(), max(model.calibrations.values(), default=0)
+    for calibration, number in other.calibrations.items():
+        new = model.calibrations.setdefault(calibration, last := last + 1)
+        theirs["calibration"][numbers == number] = new
+    other.state.lengthen_codes(model.state.codes.shape[1])
+    codes = np.concatenate([model.state.codes[: len(ours)], other.state.codes[: len(theirs)]])
+    model.state.store(np.concatenate([ours, theirs]), codes)
+    clock = model.state.clock
+    clock["n_rows"] = clock["regrouped_row"] = n_ours + n_theirs
+    model.clusters["last_row"] = n_ours + n_theirs
+
+
+def _interleaved(numbers: Array, n_rows: int, n_others: int, turn: int) -> Array:
     """The rows' numbers in a stream that, counted from its end, takes from each in turn."""
-    ages = memory.n_rows - 1 - memory.held["number"]
-    ages = ages + np.minimum(ages + turn, other.n_rows)
-    return np.asarray(memory.n_rows + other.n_rows - 1 - ages)
-
-
-def _nearest_clusters(model: Model, other: Model) -> Array:
-    space = other.centres.space
-    where = positions(model.centres.space.features, space.features)
-    centres = (space.origin + space.unit * other.centres.points).clip(-LARGEST, LARGEST)
-    return model.centres.for_rows.label(rearranged(centres, where))
-
-
-def _thinned(weights: Array, strata: Array, room: int, rng: np.random.Generator) -> Array:
-    """Weights with at most `room` above zero. Each stratum keeps its mass and a fair share."""
-    thinned = weights.copy()
-    names, counts = np.unique(strata, return_counts=True)
-    for done, i in enumerate(np.argsort(counts, kind="stable")):
-        members = np.flatnonzero(strata == names[i])
-        quota = room // (len(names) - done)
-        if counts[i] > quota:  # systematic resampling
-            edges = weights[members].cumsum()
-            picks = np.floor(edges / edges[-1] * quota + rng.random())
-            thinned[members] = np.diff(picks, prepend=0) * edges[-1] / quota
-        room -= int(np.count_nonzero(thinned[members]))
-    return thinned
+    ages = n_rows - 1 - numbers
+    return np.asarray(n_rows + n_others - 1 - ages - np.minimum(ages + turn, n_others))

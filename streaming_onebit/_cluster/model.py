@@ -1,127 +1,199 @@
-"""Codes in, labels out: label each row, absorb it, and refit when the schedule says so."""
+"""Codes in, labels out. The rule is in docs/method.md, and its loops in `_kernels/learn.h`."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from .._checks import Array
 from .._encode.calibration import Calibration
+from .._encode.features import Features, Table, positions, same
 from .._encode.scheme import MAX_WIDTH
 from .._kernels import binding
-from .centres import Centres
-from .memory import Memory
-from .refine import cluster_shares, refined, trust
-from .resting import standing
-from .schedule import Schedule
-from .search import best_partition
+from .counting import N_SPLITS, recounted
 from .settings import Settings
-from .space import Space
-from .symmetric import opposite_centres, symmetric_labels
-from .tracking import Tracker
+from .state import State
+from .symmetric import restart_symmetric
+from .tracking import KINDS, Event, Track
 
-_SETTLED = 0.005  # the share of weight that may change cluster
-_ROWS_AHEAD = 4096  # labelled at a time; those after a refit are labelled again
+_RESTART_ROUNDS = 3
+_SHORTEST_WAIT, _LONGEST_WAIT = 16, 4096  # between reviews, in rows
 
 
 @dataclass
 class Model:
     settings: Settings
-    memory: Memory
-    centres: Centres
-    schedule: Schedule
-    tracker: Tracker
+    seed: int
+    state: State
+    features: Features = ()
+    calibrations: dict[Calibration, int] = field(default_factory=dict)  # numbered as in the slots
+    pause: int = _SHORTEST_WAIT  # after a review, before strain can call the next
 
-    @classmethod
-    def empty(cls, settings: Settings, seed: int) -> Model:
-        memory = Memory.empty(settings.capacity, settings.halflife, seed)
-        return cls(settings, memory, Centres.none(), Schedule(), Tracker(not settings.is_auto))
+    @cached_property
+    def engine(self) -> binding.Engine:
+        number = self.state.clock["calibration"]
+        last = next((self.view(c) for c, n in self.calibrations.items() if n == number), None)
+        return binding.Engine(self.state, self.settings, self.seed, last)
+
+    @cached_property
+    def for_dicts(self) -> binding.DictLabeller:
+        return binding.DictLabeller(binding.DictReader(self.features), self.engine)
+
+    @cached_property
+    def _views(self) -> dict[Calibration, binding.View]:
+        return {}
 
     @property
-    def has_clusters(self) -> bool:
-        return bool(self.centres.space.features)
+    def clusters(self) -> Array:
+        return self.state.clusters[: self.state.clock["n_clusters"]]
+
+    @property
+    def centres(self) -> Array:
+        """(clusters, features), in the model's own units."""
+        return self.state.centres[: len(self.clusters), : len(self.features)]
+
+    @property
+    def slots(self) -> Array:
+        return self.state.slots[: self.state.clock["n_stored"]]
+
+    @property
+    def events(self) -> list[Event]:
+        count = int(self.state.clock["n_events"])
+        records = (
+            np.roll(self.state.events, -count) if count > binding.MAX_EVENTS else self.state.events
+        )
+        return [
+            Event(KINDS[kind], row, cluster, None if other < 0 else other)
+            for kind, row, cluster, other in records[:count].tolist()
+        ]
 
     def check_fit(self, calibrations: list[Calibration]) -> None:
         """Raise if this model cannot take codes from all of these calibrations."""
-        new = [calibration for calibration in calibrations if not self.memory.knows(calibration)]
+        new = [calibration for calibration in calibrations if calibration not in self.calibrations]
         symmetric = self.settings.symmetric
         if any(calibration.scheme.symmetric != symmetric for calibration in new):
             raise ValueError(f"its sensor has symmetric={not symmetric}, unlike this model")
-        if any(calibration.features != self.centres.space.features for calibration in new):
-            lists = {calibration.features for calibration in new + self.memory.calibrations}
-            if len(set().union(*lists)) > MAX_WIDTH:
-                raise ValueError(f"it would take the model past the limit of {MAX_WIDTH} features")
+        others = [c.features for c in new if not same(c.features, self.features)]
+        if others and len(set(self.features).union(*others)) > MAX_WIDTH:
+            raise ValueError(f"it would take the model past the limit of {MAX_WIDTH} features")
 
-    def learn(self, calibration: Calibration, sequence: int, codes: Array) -> Array:
-        """Each row's id, given before that row is learned."""
-        ids = np.empty(len(codes), np.int64)
-        done = 0
-        while done < len(codes):
-            intake = self.intake(calibration)
-            labels = intake.learn(codes[done : done + _ROWS_AHEAD], sequence + done)
-            self.centres.ids.take(labels, out=ids[done : done + len(labels)], mode="clip")
-            done += len(labels)
-            if intake.is_due:
-                self.refit()
-        return ids
+    def learn(self, calibration: Calibration, sequence: int, codes: Array, track: Track) -> Array:
+        """Each row's steady id, given before that row is learned."""
+        if calibration not in self.calibrations:
+            self.admit(calibration)
+            self.engine.rescale(self.view(calibration))
+        ids = [self.engine.learn(self.view(calibration), track, codes, sequence)]
+        while self.engine.is_due:
+            self.review()
+            sequence, codes = sequence + len(ids[-1]), codes[len(ids[-1]) :]
+            ids.append(self.engine.learn(self.view(calibration), track, codes, sequence))
+        return ids[0] if len(ids) == 1 else np.concatenate(ids)
 
-    def intake(self, calibration: Calibration) -> binding.Intake:
-        memory, centres = self.memory, self.centres
-        if not memory.knows(calibration) and not centres.space.covers(calibration):
-            self.schedule.hurry(memory.n_rows)
-        index, targets = memory.index_of(calibration), centres.for_codes(calibration)
-        return binding.Intake(memory, self.schedule.alarm, centres.spreads, targets, index)
+    def review(self) -> None:
+        """The only work on all the stored codes: Algorithm 1, or counting the clusters."""
+        clock, n_rows, n_events = (
+            self.state.clock,
+            self.engine.n_rows,
+            self.state.clock["n_events"].item(),
+        )
+        if self.features and self.settings.symmetric:
+            restart_symmetric(self.state, self.calibrations, *self.stored_rows(), self.fading())
+            self.engine.remeasure()
+        elif self.features:
+            self.engine.regroup(0)
+            pieces = self.engine.cut_finer(N_SPLITS)
+            rows, _ = self.stored_rows()
+            self.engine.impose(
+                recounted(self.state, pieces, rows, self.fading(), self.settings.most)
+            )
+        # Alarms that change nothing back off, so that no stream costs a review every few rows.
+        is_idle = clock["strain"] > binding.STRAIN_LIMIT and clock["n_events"] == n_events
+        self.pause = min(2 * self.pause, _LONGEST_WAIT // 8) if is_idle else _SHORTEST_WAIT
+        longest = min(max(self.settings.halflife, 512), _LONGEST_WAIT)
+        wait = n_rows if self.settings.symmetric else max(n_rows // 4, _SHORTEST_WAIT)
+        clock["review_row"], clock["strain"] = n_rows + int(min(wait, longest)), 0
+        clock["alarm_row"] = n_rows + self.pause
 
-    def refit(self, own_rows: Array | None = None) -> None:
-        """After a merge, `own_rows` holds the numbers of the rows that were this model's."""
-        memory, old = self.memory, self.centres
-        memory.rewrite(memory.weights, memory.held["cluster"].copy(), len(old.ids))
-        space = Space.of(memory)
-        if not space.features:
-            self.schedule.plan(memory.n_rows, self.settings, settled=False, deviation=1)
+    def restart(self) -> None:
+        if not self.features:
             return
-        gram = space.decode(memory)
-        weights, before = memory.weights, memory.held["cluster"].astype(np.intp)
-        lifted = standing(memory, self.settings.halflife)
-        trusted = trust(gram, weights * lifted) * lifted
-        if self.settings.symmetric:
-            found = refined(gram, weights * trusted, symmetric_labels(memory, gram), steps=0)
-            after, ids = found.labels, np.arange(2)
-        else:
-            follows_drift = own_rows is None  # another model's regimes are not ours, moved
-            found, weights = best_partition(gram, trusted, memory, self.settings, follows_drift)
-            after = np.unique(found.labels, return_inverse=True)[1]
-            ids = self._ids(before, after, weights * lifted, own_rows)
+        self.engine.regroup(_RESTART_ROUNDS)
+        if self.settings.is_auto or self.settings.symmetric:
+            self.review()
+        if not self.settings.symmetric:  # whose review has set every label
+            self.state.clock["revised_row"] = self.engine.n_rows
 
-        shares, _ = cluster_shares(weights * trusted, after, len(ids))
-        points = shares @ gram.rows
-        if self.settings.symmetric:
-            points = opposite_centres(gram, weights * trusted, after)
-        spreads = _spreads(found.distances, shares, weights * trusted)
-        self.centres = Centres(space, ids, points, spreads.astype(np.float32))
-        ratios = np.minimum(found.distances / spreads[after], 8)
-        deviation = np.sqrt(weights @ (ratios - 1) ** 2 / weights.sum())
-        settled = weights @ (old.ids[before] != ids[after]) <= _SETTLED * weights.sum()
-        self.schedule.plan(memory.n_rows, self.settings, bool(settled), deviation)
-        memory.rewrite(weights, after, len(ids))
+    def ids_of(self, table: Table) -> Array:
+        labels = table.mapped(self.features, self.engine.label)
+        return self.clusters["id"].take(np.concatenate([np.zeros(0, np.intp), *labels]))
 
-    def _ids(self, before: Array, after: Array, weights: Array, own_rows: Array | None) -> Array:
-        """Ids stay with the rows that earned them, so newcomers have less of a vote."""
-        numbers, ids = self.memory.held["number"], self.centres.ids
-        if own_rows is None:
-            is_new = np.arange(len(numbers)) < self.memory.n_recent
-            votes = weights / (1 + (numbers >= self.schedule.last))
-        else:
-            is_new = ~np.isin(numbers, own_rows)
-            votes = weights * np.where(is_new, 1e-9, 1)
-        if not self.has_clusters:
-            ids, before = ids[:0], before - 1
-        return self.tracker.follow(self.memory.n_rows, ids, before, after, votes, is_new)
+    def decode(self, calibration: Calibration, sequence: int, codes: Array) -> tuple[Array, Array]:
+        """The rows in the model's units, with NaN for what they lack, and the noise in each."""
+        variants = (sequence + np.arange(len(codes))) % calibration.scheme.variants
+        return self.engine.decode(self.view(calibration), codes, variants.astype(np.uint8))
 
+    def stored_rows(self) -> tuple[Array, Array]:
+        """`decode` for the memory, slot by slot. What a row lacks comes from its nearest centre."""
+        slots = self.slots
+        rows = np.empty((len(slots), len(self.features)), np.float32)
+        noises = np.empty(len(slots), np.float32)
+        for calibration, number in self.calibrations.items():
+            members = np.flatnonzero(slots["calibration"] == number)
+            codes, variants = self.state.codes[members], slots["variant"][members]
+            own, noises[members] = self.engine.decode(self.view(calibration), codes, variants)
+            if len(calibration.features) < len(self.features):
+                nearest = self.centres[self.engine.label(own, is_decoded=True)]
+                own = np.where(np.isnan(own), nearest, own)
+            rows[members] = own
+        return rows, noises
 
-def _spreads(distances: Array, shares: Array, weights: Array) -> Array:
-    """One row's worth of the usual spread keeps a tiny cluster's from being zero."""
-    counts = 1 / np.maximum(np.vecdot(shares, shares), 1e-30) * shares.any(axis=1)
-    spreads = (shares @ distances * counts + np.average(distances, weights=weights)) / (counts + 1)
-    return np.asarray(spreads.clip(1e-12, 1e37))
+    def fading(self) -> Array:
+        """What each stored row weighs by its age."""
+        halflives = (self.engine.n_rows - 1 - self.slots["number"]) / self.settings.halflife
+        return np.asarray(np.exp2(-np.minimum(halflives, 64)))
+
+    def view(self, calibration: Calibration) -> binding.View:
+        if view := self._views.get(calibration):
+            return view
+        centre, unit = calibration.centre, calibration.unit
+        if (where := positions(self.features, calibration.features)) is not None:
+            centre, unit = np.append(centre, np.nan)[where], np.append(unit, 0)[where]
+            where = where.clip(min=0).astype(np.int32)
+        number = self.calibrations.get(calibration)
+        deviations = 2.0**calibration.level * calibration.scheme.standardize
+        view = binding.View(centre, unit, deviations, calibration.codec, where, number or 0)
+        if number is not None:
+            self._views[calibration] = view
+        return view
+
+    def admit(self, calibration: Calibration) -> None:
+        """Number a new calibration, and make room for its features and its codes."""
+        self.engine.close_pool()
+        number = (next(reversed(self.calibrations.values()), 0) + 1) % 2**31
+        if not number % 16:
+            used = set(np.unique(self.slots["calibration"]).tolist())
+            for unused in [c for c, n in self.calibrations.items() if n not in used]:
+                del self.calibrations[unused]
+                self._views.pop(unused, None)
+        self.make_room(calibration.features, calibration.centre, calibration.code_size)
+        self.calibrations[calibration] = number
+
+    def make_room(self, features: Features, origin: Array, code_size: int) -> None:
+        """For those of the features that are new, and for codes of this size."""
+        where = positions(features, self.features)
+        new = [] if where is None else np.flatnonzero(where < 0).tolist()
+        if new and not self.features and not self.settings.symmetric:
+            self.state.events[0] = KINDS.index("appeared"), self.state.clock["n_rows"] + 1, 0, -1
+            self.state.clock["n_events"] = 1
+        if new:
+            self.features = (
+                self.features + tuple(features[j] for j in new) if self.features else features
+            )
+            self.state.add_features(origin[new])
+        if is_longer := code_size > self.state.codes.shape[1]:
+            self.state.lengthen_codes(code_size)
+        if new or is_longer:
+            for name in ("engine", "for_dicts", "_views"):
+                vars(self).pop(name, None)

@@ -9,6 +9,7 @@ from .._checks import flag, real_number, whole_number
 MAX_CLUSTERS = 1024
 MAX_MEMORY = 2**20
 _MEMORY, _MEMORY_PER_CLUSTER = 2048, 64
+_CELLS = 24  # more score no higher on real streams, and cost time
 
 
 @dataclass(frozen=True)
@@ -43,3 +44,8 @@ class Settings:
     @property
     def is_auto(self) -> bool:
         return self.fewest < self.most
+
+    @property
+    def n_cells(self) -> int:
+        """Three for each cluster, so that clusters can trade them, in eights for the loops."""
+        return max(_CELLS, -(-3 * self.most // 8) * 8)

@@ -5,16 +5,19 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.linalg import eigh
 
 from .._checks import Array
-from .gram import DecodedGram, Hollowed, HollowGram
-from .memory import Memory
-from .spectral import leading_eigenvector
+from .._encode.calibration import Calibration
+from .gram import HollowGram
+from .state import State
+
+_DENSE_ROWS = 256
 
 
-def lloyd_signs(gram: Hollowed, n_iter: int | None = None) -> Array:
+def lloyd_signs(gram: HollowGram, n_iter: int | None = None) -> Array:
     """The paper's Algorithm 1. The sign of zero is +1."""
-    labels = np.where(leading_eigenvector(gram) >= 0, 1, -1)
+    labels = np.where(_leading_eigenvector(gram) >= 0, 1, -1)
     before = labels
     for left in reversed(
         range(math.ceil(3 * math.log(len(gram), 4)) if n_iter is None else n_iter)
@@ -26,21 +29,38 @@ def lloyd_signs(gram: Hollowed, n_iter: int | None = None) -> Array:
     return labels
 
 
-def symmetric_labels(memory: Memory, decoded: DecodedGram) -> Array:
-    """0 or 1 for each row in memory, named to agree with the labels that the rows had."""
-    held = memory.held
-    used = [memory.calibrations[i] for i in np.unique(held["calibration"])]
+def restart_symmetric(
+    state: State, calibrations: dict[Calibration, int], rows: Array, noises: Array, weights: Array
+) -> None:
+    """Label the stored rows by Algorithm 1, and make the two cells from them."""
+    slots = state.slots[: len(rows)]
+    order, numbers = slots["number"].argsort(), set(slots["calibration"].tolist())
+    used = [calibration for calibration, number in calibrations.items() if number in numbers]
     if len({(calibration.scheme, calibration.features) for calibration in used}) == 1:
-        order = held["number"].argsort()
-        gram = HollowGram(used[0].n_bits, len(held))
-        gram._add_packed(memory.codes[order, : used[0].code_size])
-        labels = (lloyd_signs(gram) < 0)[order.argsort()]
+        n_bits, bits = used[0].n_bits, state.codes[order, : used[0].code_size]
     else:  # bits from different rotations can only be compared once decoded
-        labels = lloyd_signs(decoded) < 0
-    agrees = memory.weights @ np.where(labels == held["cluster"], 1, -1) >= 0
-    return np.asarray(labels == agrees, np.intp)
+        n_bits, bits = rows.shape[1], np.packbits(rows[order] >= 0, axis=1, bitorder="little")
+    gram = HollowGram(n_bits, len(rows))
+    gram._add_packed(bits)
+    signs = lloyd_signs(gram)[order.argsort()]
+    agrees = (signs * weights) @ (1 - 2 * slots["cluster"]) >= 0
+    slots["cluster"] = (signs < 0) == agrees
+    weights = weights * (state.cells["mass"][:2].sum() / weights.sum())
+    for side in (0, 1):
+        members = slots["cluster"] == side
+        state.set_cell(side, side, rows, np.where(members, weights, 1e-40), noises)
 
 
-def opposite_centres(gram: DecodedGram, weights: Array, labels: Array) -> Array:
-    theta = ((1 - 2 * labels) * weights / weights.sum()).astype(np.float32) @ gram.rows
-    return np.array([theta, -theta])
+def _leading_eigenvector(gram: HollowGram) -> Array:
+    """Largest algebraically: hollowing adds negative eigenvalues that can be larger in size."""
+    n = len(gram)
+    if n <= _DENSE_ROWS:
+        vector = eigh(gram.toarray().astype(float), subset_by_index=(n - 1, n - 1))[1][:, 0]
+    else:
+        from scipy.sparse.linalg import eigsh
+
+        start = np.random.default_rng(0).normal(size=n)
+        if not (gram @ start).any():  # ARPACK refuses the zero matrix
+            return np.ones(n)
+        vector = eigsh(gram.as_operator(), k=1, which="LA", v0=start, tol=1e-10)[1][:, 0]
+    return np.asarray(vector if vector[np.abs(vector).argmax()] > 0 else -vector)

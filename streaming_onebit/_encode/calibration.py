@@ -14,15 +14,13 @@ from scipy.special import erf
 
 from .._checks import Array
 from .._kernels import binding
-from .features import Feature
+from .._kernels.binding import MAX_OCTAVES
+from .features import Feature, numbered, same
 from .haar import haar_and_transpose
-from .scheme import MAX_WIDTH, ROTATED_DITHER, ROTATIONS, UNROTATED_DITHER, Scheme
+from .scheme import MAX_WIDTH, ROTATED_DITHER, ROTATIONS, UNROTATED_DITHER, Dither, Scheme
 
-STEPS_PER_UNIT = 8  # a rounder centre is cheaper to send, and adds only 0.1% to the noise
-CLIP = 16.0  # in standard deviations
 NO_CLIP = 1e15  # squares still fit a 32-bit float
 MAX_TEXT = 2**24
-MAX_OCTAVES = 500
 
 _GAIN_RMS = np.r_[0, np.exp2((np.arange(1, 256) - 128) / 8)]
 _Octaves = Annotated[int, msgspec.Meta(ge=-MAX_OCTAVES, le=MAX_OCTAVES)]
@@ -54,59 +52,36 @@ class Calibration:
     It is built from its bytes alone, so that both ends hold exactly the same numbers.
     """
 
-    def __init__(self, packed: bytes) -> None:
-        inflater = zlib.decompressobj(wbits=-15)
-        try:
-            text = inflater.decompress(packed, MAX_TEXT)
-        except zlib.error as error:
-            raise ValueError(f"it does not inflate ({error})") from None
-        if not inflater.eof or inflater.unused_data:
-            raise ValueError(f"it is cut, padded, or longer than the limit of {MAX_TEXT} bytes")
-        if text.count(b",") > 8 * MAX_WIDTH:
-            raise ValueError(f"it is wider than the limit of {MAX_WIDTH} features")
-        given = _DESCRIPTIONS.decode(text)
+    def __init__(self, packed: bytes, given: Description | None = None) -> None:
+        """`given` is what the bytes say, if that is at hand."""
+        given = given or _described(packed)
         width = len(given.scales)
-        self.packed = packed
-        self.scheme = Scheme(
+        self.packed, self.level = packed, given.level
+        self.scheme = _scheme(
             given.seed,
             given.standardize,
-            "auto" if given.dither is None else given.dither,
-            ROTATIONS[given.rotation],  # type: ignore[arg-type]
+            given.dither,
+            given.rotation,
             given.n_bits,
             given.symmetric,
         )
         self.scheme.check_width(width)
-        self.features = _numbered(width) if given.features is None else given.features
-        if not len(given.centre) == len(self.features) == len(set(self.features)) == width:
-            raise ValueError("its features, scales and centre do not match")
-        self.level = given.level
+        self.features = numbered(width) if given.features is None else given.features
+        if (
+            given.features is not None
+            and not len(self.features) == len(set(self.features)) == width
+        ):
+            raise ValueError("its features and its scales do not match")
         self.n_bits = self.scheme.bits(width)
         self.code_size = (self.n_bits + 7) // 8 + (not given.symmetric)
-        self.scale: Array = np.nan_to_num(np.exp2(np.array(given.scales, float) / 8))
-        self.unit: Array = self.scale * 2.0**self.level
-        with np.errstate(over="ignore"):
-            steps = np.where(self.unit > 0, self.unit / STEPS_PER_UNIT, 1)
-            self.centre: Array = _floats(given.centre) * steps
-        if np.r_[np.abs(self.centre), self.unit, 0].max() > 2.0 ** (MAX_OCTAVES + 5):
-            raise ValueError("its centre or its scales are out of range")
+        numbers = binding.stated_numbers(given.scales, given.centre, given.level)
+        self.scale, self.unit, self.inverse_unit, self.centre = numbers
 
     @classmethod
     def rounded(
         cls, scheme: Scheme, features: tuple[Feature, ...], centre: Array, scale: Array, level: int
     ) -> Calibration:
-        moves = scale > 0
-        eighths = np.rint(8 * np.log2(np.where(moves, scale, 1)))
-        eighths = eighths.clip(-8 * MAX_OCTAVES, 8 * MAX_OCTAVES)
-        if moves.any():  # keep every unit within range
-            lowest = -MAX_OCTAVES - math.floor(eighths[moves].min() / 8)
-            highest = MAX_OCTAVES - math.ceil(eighths[moves].max() / 8)
-            level = min(max(level, lowest), highest)
-        level = min(max(level, -MAX_OCTAVES), MAX_OCTAVES)
-        steps = np.rint(centre / np.where(moves, np.exp2(eighths / 8 + level) / STEPS_PER_UNIT, 1))
-        scales: list[int | None] = eighths.astype(int).tolist()
-        values: list[int | float] = list(map(int, steps.tolist()))
-        for j in np.flatnonzero(~moves).tolist():
-            scales[j], values[j] = None, float(centre[j])
+        level, scales, values = binding.rounded_numbers(centre, scale, level)
         description = Description(
             scheme.seed,
             scheme.standardize,
@@ -115,15 +90,20 @@ class Calibration:
             scheme.n_bits,
             scheme.symmetric,
             level,
-            None if features == _numbered(len(features)) else features,
+            None if same(features, numbered(len(features))) else features,
             scales,
             values,
         )
-        return cls(zlib.compress(msgspec.json.encode(description), wbits=-15))
+        deflater = zlib.compressobj(
+            wbits=-10, memLevel=4
+        )  # larger tables take longer to clear than to use
+        return cls(
+            deflater.compress(msgspec.json.encode(description)) + deflater.flush(), description
+        )
 
     @property
     def clip(self) -> float:
-        return min(CLIP / 2.0**self.level, NO_CLIP) if self.scheme.standardize else NO_CLIP
+        return min(binding.CLIP / 2.0**self.level, NO_CLIP) if self.scheme.standardize else NO_CLIP
 
     @property
     def fixed_dither(self) -> float:
@@ -151,8 +131,11 @@ class Calibration:
         scheme = self.scheme
         return binding.Codec(
             self.centre,
-            inverse(self.unit),
+            self.inverse_unit,
             haar_and_transpose(scheme.seed, self.width) if scheme.rotation == "haar" else None,
+            *_tables(
+                self.fixed_dither, self.relative_dither, self._crowding, self.width / self.n_bits
+            ),
             n_bits=self.n_bits,
             clip=self.clip,
             rotation=ROTATIONS.index(scheme.rotation),
@@ -162,22 +145,6 @@ class Calibration:
             relative_dither=self.relative_dither,
             has_gain=not scheme.symmetric,
         )
-
-    @cached_property
-    def amplitudes(self) -> Array:
-        """For each gain, the size of a sign that makes the decoded row unbiased.
-
-        A rotated entry y is near Gaussian, so E[y sign(y + dither)] has a closed form.
-        """
-        rms = _GAIN_RMS[1:] * self._crowding
-        dither = np.maximum(self.fixed_dither / rms + self.relative_dither / self._crowding, 1e-6)
-        sizes = rms * dither / erf(dither / np.sqrt(2)) * self.width / self.n_bits
-        return np.asarray(np.r_[0, sizes.clip(max=NO_CLIP)], np.float32)
-
-    @property
-    def energies(self) -> Array:
-        """For each gain, the squared length of the row, in units."""
-        return np.asarray(self.width * _GAIN_RMS**2)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Calibration) and self.packed == other.packed
@@ -192,19 +159,41 @@ def unpacked(packed: bytes) -> Calibration:
     return Calibration(packed)
 
 
-def inverse(values: Array, of_zero: float = 0.0) -> Array:
-    result = np.full(len(values), of_zero)
-    np.divide(1, values, out=result, where=values > 1e-300)
-    return result
+@functools.lru_cache(maxsize=64)
+def _tables(fixed: float, relative: float, crowding: float, dilution: float) -> tuple[Array, Array]:
+    """For each gain: the size of a sign that makes the decoded row unbiased, and the variance that
+    coding then adds to a feature. `dilution` is the width over the number of bits.
+
+    A rotated entry y is near Gaussian, so E[y sign(y + dither)] has a closed form.
+    """
+    rms = _GAIN_RMS[1:] * crowding
+    dither = np.maximum(fixed / rms + relative / crowding, 1e-6)
+    amplitudes = np.minimum(rms * dither / erf(dither / np.sqrt(2)) * dilution, NO_CLIP)
+    noises = np.maximum(amplitudes**2 / dilution - rms**2, 0)
+    return np.r_[0, amplitudes].astype(np.float32), np.r_[0, noises].astype(np.float32)
 
 
-def _floats(values: list[int | float]) -> Array:
+def _described(packed: bytes) -> Description:
+    inflater = zlib.decompressobj(wbits=-15)
     try:
-        return np.array(values, float)
-    except OverflowError:
-        raise ValueError("its centre is out of range") from None
+        text = inflater.decompress(packed, MAX_TEXT)
+    except zlib.error as error:
+        raise ValueError(f"it does not inflate ({error})") from None
+    if not inflater.eof or inflater.unused_data:
+        raise ValueError(f"it is cut, padded, or longer than the limit of {MAX_TEXT} bytes")
+    if text.count(b",") > 8 * MAX_WIDTH:
+        raise ValueError(f"it is wider than the limit of {MAX_WIDTH} features")
+    return _DESCRIPTIONS.decode(text)
 
 
-@functools.lru_cache(maxsize=4)
-def _numbered(width: int) -> tuple[Feature, ...]:
-    return tuple(range(width))
+@functools.lru_cache(maxsize=64)
+def _scheme(
+    seed: int,
+    standardize: bool,
+    dither: float | None,
+    rotation: int,
+    n_bits: int | None,
+    symmetric: bool,
+) -> Scheme:
+    level: Dither = "auto" if dither is None else dither
+    return Scheme(seed, standardize, level, ROTATIONS[rotation], n_bits, symmetric)

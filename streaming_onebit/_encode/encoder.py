@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
@@ -23,6 +23,7 @@ from .features import (
     in_order,
     positions,
     rearranged,
+    same,
 )
 
 # Codes of consecutive rows under one calibration, with the number of the first.
@@ -44,17 +45,21 @@ class Encoder:
         if row is None:
             return self.encode_table(dict_table(x))
         [(calibration, _)] = self.calibrator.split(row)
+        return [self.encode_row(calibration, row)]
+
+    def encode_row(self, calibration: Calibration, row: Array) -> Run:
+        """One that the calibrator has seen."""
         self.sequence += 1
-        return [(calibration, self.sequence - 1, calibration.codec.encode(row, self.sequence - 1))]
+        return _encode((calibration, self.sequence - 1, row))
 
     def encode_table(self, table: Table, n_threads: int = 1) -> list[Run]:
         """Values are checked on the way, which saves a pass, so a refusal undoes the rest."""
         whole_number("n_threads", n_threads, 1, 1024)
         calibrator, sequence = self.calibrator, self.sequence
         columns = columns_of(table, calibrator.features, self.array_width)
-        if calibrator.features != columns and table.n_rows:
+        if not same(calibrator.features, columns) and table.n_rows:
             calibrator.scheme.check_width(len({*calibrator.features, *columns}))
-        before = replace(calibrator, sums=calibrator.sums.copy(), watch=calibrator.watch.copy())
+        before = calibrator.copy()
         try:
             runs = _encoded(self._stretches(table, columns), n_threads)
         except BaseException as error:
@@ -76,9 +81,11 @@ class Encoder:
 
     def _widening(self, block: Array, columns: Features, keeps_order: bool) -> Iterator[Array]:
         """The block in the calibrator's order, cut wherever a feature has its first value."""
+        if (where := positions(columns, self.calibrator.features)) is None:
+            yield block
+            return
         arrivals: dict[int, list[Feature]] = {}
-        where = positions(columns, self.calibrator.features)
-        if where is not None and (new := np.flatnonzero(where < 0)).size:
+        if (new := np.flatnonzero(where < 0)).size:
             present = ~np.isnan(block[:, new] if len(new) < len(columns) else block)
             seen = present.any(axis=0)
             for column, row in zip(new[seen], present.argmax(axis=0)[seen], strict=True):
@@ -88,7 +95,7 @@ class Encoder:
             features = (*self.calibrator.features, *(arrived if keeps_order else in_order(arrived)))
             rows = rearranged(block[start:stop], positions(features, columns))
             if start in arrivals:
-                self.calibrator.widen(features, rows[0])
+                self.calibrator.widen(columns if features == columns else features, rows[0])
                 vars(self).pop("reader", None)
             yield rows
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import numbers
 from collections.abc import Callable, Iterator, Mapping
@@ -53,7 +54,7 @@ class Table:
 
     def mapped(self, features: Features, work: Callable[[Array], T]) -> list[T]:
         """The result of `work` on each block, with its columns in the order of `features`."""
-        where = positions(features, self.columns or tuple(range(self.width)))
+        where = positions(features, self.columns or numbered(self.width))
         if where is not None:
             self.check_sizes()
         try:
@@ -89,6 +90,17 @@ def like(X: Any, labels: Array) -> Any:
     return labels
 
 
+@functools.lru_cache(maxsize=4)
+def numbered(width: int) -> Features:
+    """An array's features."""
+    return tuple(range(width))
+
+
+def same(first: Features, second: Features) -> bool:
+    """At once if they are one tuple, which `==` is not."""
+    return first is second or first == second
+
+
 def in_order(features: list[Feature]) -> list[Feature]:
     """An order that does not depend on how the features arrived."""
     return sorted(features, key=lambda f: (0, f, "") if isinstance(f, int) else (1, 0, repr(f)))
@@ -96,7 +108,7 @@ def in_order(features: list[Feature]) -> list[Feature]:
 
 def positions(features: Features, among: Features) -> Array | None:
     """Where each feature stands in `among` (-1 if nowhere), or None if the two are the same."""
-    if features == among:
+    if same(features, among):
         return None
     index = {feature: j for j, feature in enumerate(among)}
     return np.array([index.get(feature, -1) for feature in features], np.intp)
@@ -116,8 +128,8 @@ def columns_of(table: Table, known: Features, array_width: int | None) -> Featur
     """The table's names. An array's are 0, 1, ..., and must fit what came before."""
     if table.columns is not None:
         return table.columns
-    columns = tuple(range(table.width))
-    if known and known != columns:
+    columns = numbered(table.width)
+    if known and not same(known, columns):
         named = [feature for feature in known if not isinstance(feature, int)]
         if named:
             raise ValueError(
@@ -161,6 +173,8 @@ def _floats(block: Array, names: Features | None) -> Array:
     if isinstance(block, np.ma.MaskedArray):
         block = np.ma.filled(block.astype(float), np.nan)
     kind = np.float32 if block.dtype == np.float32 else np.float64
+    if type(block) is np.ndarray and block.dtype == kind and block.flags.carray:
+        return block
     return np.require(block, kind, ["C", "A", "E"])
 
 

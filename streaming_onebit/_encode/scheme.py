@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from typing import Literal
 
 from .._checks import flag, real_number, whole_number
+from .._kernels.binding import VARIANTS
 
 MAX_WIDTH = 65_536
 MAX_HAAR_WIDTH = 2_048  # the matrix takes seconds to draw beyond this
 MIN_BITS = 64
-VARIANTS = 31  # a prime, so that periodic data does not lock on to a few rotations
 # Lambda over the row's RMS. A rotation does most of the randomising by itself.
 ROTATED_DITHER, UNROTATED_DITHER = 0.25, 1.5
 
 Dither = Literal["auto"] | float
 Rotation = Literal["hadamard", "haar"] | None
-ROTATIONS = (None, "hadamard", "haar")
+ROTATIONS: tuple[Rotation, ...] = (None, "hadamard", "haar")
 
 
 @dataclass(frozen=True)

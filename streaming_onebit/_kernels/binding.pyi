@@ -1,21 +1,47 @@
 from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
 
 from .._checks import Array
 
 LARGEST: float
+ASLEEP: float
+BURST: float
+CLIP: float
+VARIANTS: int
+MAX_OCTAVES: int
+MAX_EVENTS: int
+POOL_ROWS: int
+STRAIN_LIMIT: int
+CELL: np.dtype[np.void]
+CLOCK: np.dtype[np.void]
+CLUSTER: np.dtype[np.void]
+EVENT: np.dtype[np.void]
+SLOT: np.dtype[np.void]
+SPAN: np.dtype[np.void]
+TRACK: np.dtype[np.void]
+VISITS: np.dtype[np.void]
+REFUSED: str
+RENEW: str
+REVIEW: str
 
 def available_paths() -> list[str]: ...
 def use_path(name: str) -> None: ...
 def current_path() -> str: ...
 def signs_times(codes: Array, vector: Array) -> Array: ...
 def signs_weighted(codes: Array, weights: Array) -> Array: ...
-def grow_cells(
-    points: Array, weights: Array, labels: Array, given: int, draws: Array, steps: int
-) -> Array: ...
+def rounded_numbers(
+    centre: Array, scale: Array, level: int
+) -> tuple[int, list[int | None], list[int | float]]: ...
+def stated_numbers(scales: list[int | None], values: list[int | float], level: int) -> Array: ...
 
-class Window:
-    def __init__(self, origin: Array, inverse_spread: Array, sums: Array, watch: Array) -> None: ...
-    def add(self, array: Array) -> tuple[int, int]: ...
+class Moments:
+    scale: Array
+    level: int
+    def __init__(self, calibrator: Any) -> None: ...
+    def compare_with(self, calibration: Any) -> None: ...
+    def follow(self, array: Array) -> int: ...
 
 class Codec:
     def __init__(
@@ -23,6 +49,8 @@ class Codec:
         centre: Array,
         inverse_unit: Array,
         haar: Array | None,
+        amplitudes: Array,
+        noises: Array,
         *,
         n_bits: int,
         clip: float,
@@ -34,48 +62,52 @@ class Codec:
         has_gain: bool,
     ) -> None: ...
     def encode(self, array: Array, sequence: int) -> Array: ...
-    def decode(
+
+class View:
+    def __init__(
         self,
-        amplitudes: Array,
-        stretch: Array,
-        shift: Array,
-        codes: Array,
-        variants: Array,
-        members: Array,
-        rows: Array,
-        lengths: Array,
+        centre: Array,
+        unit: Array,
+        deviations: float,
+        codec: Codec | None = None,
+        where: Array | None = None,
+        number: int = 0,
     ) -> None: ...
 
-class Points:
-    def __init__(
-        self, origin: Array, inverse_unit: Array, centres: Array, norms: Array
-    ) -> None: ...
-    def label(self, array: Array, distances: Array | None = None) -> Array: ...
-
-class Targets:
-    def __init__(
-        self, codec: Codec, centres: Array, norms: Array, amplitudes: Array, energies: Array
-    ) -> None: ...
-    def label(self, codes: Array, sequence: int, distances: Array | None = None) -> Array: ...
-
-class Intake:
+class Engine:
+    n_rows: int
     is_due: bool
-    def __init__(
-        self, memory: object, alarm: Array, spreads: Array, targets: Targets, calibration: int
-    ) -> None: ...
-    def learn(self, codes: Array, sequence: int) -> Array: ...
+    def __init__(self, state: Any, settings: Any, seed: int, last_view: View | None) -> None: ...
+    def learn(self, view: View, track: Any, codes: Array, sequence: int) -> Array: ...
+    def decode(self, view: View, codes: Array, variants: Array) -> tuple[Array, Array]: ...
+    def label(
+        self, array: Array, distances: Array | None = None, is_decoded: bool = False
+    ) -> Array: ...
+    def close_pool(self) -> None: ...
+    def deposit(self, cells: Array, means: Array, variances: Array) -> None: ...
+    def remeasure(self) -> None: ...
+    def rescale(self, view: View) -> None: ...
+    def cut_finer(self, n_splits: int) -> Array: ...
+    def impose(self, labels: Array) -> None: ...
+    def regroup(self, rounds: int) -> None: ...
 
 class DictReader:
     def __init__(self, features: Sequence[Hashable]) -> None: ...
     def read(self, x: object) -> Array | None: ...
 
 class DictLabeller:
-    def __init__(self, reader: DictReader, points: Points, ids: list[int]) -> None: ...
+    def __init__(self, reader: DictReader, engine: Engine) -> None: ...
     def label(self, x: object) -> int | None: ...
 
 class DictLearner:
-    is_due: bool
+    row: Array
     def __init__(
-        self, encoder: object, reader: DictReader, window: Window, intake: Intake
+        self,
+        encoder: object,
+        reader: DictReader,
+        moments: Moments,
+        engine: Engine,
+        view: View,
+        track: Any,
     ) -> None: ...
-    def learn(self, x: object) -> bool: ...
+    def learn(self, x: object) -> str | None: ...

@@ -1,7 +1,6 @@
 /* All the loops as one table, for portable.c and avx2.c to compile. */
-#include "absorb.h"
 #include "assign.h"
-#include "kmeans.h"
+#include "learn.h"
 #include "moments.h"
 #include "signs.h"
 
@@ -14,28 +13,31 @@ static int encode(const ob_codec *codec, ob_rows rows, uint64_t sequence, uint8_
     return 0;
 }
 
-/* For each index i in `members`: out[i] = shift + stretch * amplitude * R' b, and lengths[i] is
- * that row's squared length before the shift. Codes lie `stride` bytes apart. */
-static void decode(const ob_codec *codec, const ob_view *view, const uint8_t *codes, size_t stride,
-                   const int32_t *variants, const int32_t *members, size_t count, float *out,
-                   float *lengths, float *restrict x)
+/* Codes lie `stride` bytes apart. Gives each one's row, and the noise that is expected in it. */
+static void decode_all(ob_model *m, const ob_view *view, const uint8_t *codes, size_t count, size_t stride,
+                       const uint8_t *variants, float *rows, float *noises, float *scratch)
 {
-    size_t padded = OB_PADDED(codec->width), n_bits = codec->n_bits, n_bytes = (n_bits + 7) / 8;
-    size_t features = codec->scaling.features;
-    const float *stretch = view->stretch, *shift = view->shift;
-    for (; count--; members++) {
-        size_t i = (size_t)*members;
-        const uint8_t *code = codes + i * stride;
-        for (size_t j = 0; j < n_bytes; j++) signs8(code[j], x + 8 * j);
-        for (size_t j = n_bits; j < padded; j++) x[j] = 0;
-        float growth = rotate(codec, (uint32_t)variants[i], 1, x, x + padded);
-        float amplitude = view->amplitudes[codec->has_gain ? code[n_bytes] : 128] / growth;
-        for (size_t j = 0; j < features; j++) x[j] = stretch[j] * (amplitude * x[j]);
-        lengths[i] = dot(x, x, features);
-        for (size_t j = 0; j < features; j++) out[i * features + j] = shift[j] + x[j];
+    for (size_t i = 0; i < count; i++, codes += stride) {
+        decode(m, view, codes, variants[i], rows + i * m->features, scratch);
+        noises[i] = noise_of(m, view, codes);
+    }
+}
+
+/* Cells from elsewhere arrive with the weights that they have. */
+static void deposit(ob_model *m, const ob_cell *cells, const float *means, const float *variances, size_t count)
+{
+    size_t run = m->most_cells;
+    close_run(m);
+    for (size_t i = 0; i < count; i++) {
+        m->cells[run] = cells[i];
+        set_weight(m, run, cells[i].weight);
+        memcpy(mean_of(m, run), means + i * m->features, m->features * sizeof *means);
+        memcpy(variance_of(m, run), variances + i * m->features, m->features * sizeof *variances);
+        measure_run(m);
+        place_run(m, INFINITY);
     }
 }
 
 static const ob_loops LOOPS = {
-    add_to_window, encode,         decode, label_rows, rotate_centres, label_codes,
-    signs_times,   signs_weighted, absorb, grow_cells};
+    follow,  encode,  signs_times, signs_weighted, look_through, learn,       decode_all, label_rows,
+    deposit, rescale, regroup,     cut_finer,      impose,       aim_targets, close_pool, remeasure};

@@ -8,6 +8,8 @@
 enum { OB_NONE, OB_HADAMARD, OB_HAAR };     /* rotations */
 enum { OB_FLIPS, OB_DITHER, OB_GAUSSIANS }; /* independent streams drawn from one seed */
 
+#define OB_VARIANTS 31 /* rotations: a prime, so that periodic data does not lock on to a few */
+
 /* z = (x - centre) * inverse_unit. The narrow copies are NULL unless they give the same z. */
 typedef struct {
     size_t features;
@@ -29,6 +31,8 @@ typedef struct {
 
 /* Floats of scratch space for one row, with room to run past the end in whole vectors. */
 #define OB_PADDED(width) (((width) + 31) / 32 * 32)
+
+static inline double ob_inverse(double unit) { return unit > 1e-300 ? 1 / unit : 0; }
 
 static inline size_t ob_code_size(const ob_codec *codec)
 {

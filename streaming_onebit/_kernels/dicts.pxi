@@ -2,6 +2,10 @@
 
 cdef object int64 = np.int64
 
+REFUSED = "refused"  # the dict holds something unusual, and nothing has changed
+RENEW = "renew"  # the moments have learned `row`, which needs a new calibration
+REVIEW = "review"  # the row is learned, and the model's review is due
+
 
 cdef bint is_small_integer(value) except -1:
     return (isinstance(value, int) or type(value) is int64) and -(2**62) < value < 2**62
@@ -66,60 +70,59 @@ cdef class DictReader:
 @cython.final
 cdef class DictLabeller:
     cdef DictReader reader
-    cdef Points points
-    cdef list ids
-    cdef Scratch row, space
+    cdef Engine engine
+    cdef Scratch row
 
-    def __cinit__(self, DictReader reader not None, Points points not None, list ids not None):
-        if reader.width != points.c.scaling.features or <size_t>len(ids) != points.c.k:
-            raise ValueError("the reader, the points and the ids do not fit")
-        self.reader, self.points, self.ids = reader, points, list(ids)
-        self.row, self.space = Scratch(2 * reader.width), points.scratch()
+    def __cinit__(self, DictReader reader not None, Engine engine not None):
+        if reader.width != engine.m.features:
+            raise ValueError("the reader does not fit the model")
+        self.reader, self.engine, self.row = reader, engine, Scratch(2 * reader.width)
 
     def label(self, x):
-        """The id of the nearest point, or None if `x` holds anything unusual."""
-        cdef ob_rows rows = ob_rows(<char *>self.row.floats, 1, self.reader.width, True)
-        cdef int32_t label
-        if not self.reader.fill(x, <double *>self.row.floats):
-            return None
-        loops.label_rows(&self.points.c, rows, &label, NULL, self.space.floats)
-        return self.ids[label]
+        """The id of the nearest centre, or None if `x` holds anything unusual."""
+        if self.reader.fill(x, <double *>self.row.floats):
+            return self.engine.id_of(<double *>self.row.floats)
 
 
 @cython.final
 cdef class DictLearner:
-    """Window, codec, targets and intake in a row. Good until any of them is replaced."""
+    """Moments, codec and engine in a row. Good until any of them is replaced."""
 
-    cdef object encoder
+    cdef object encoder, track
     cdef DictReader reader
-    cdef Window window
-    cdef Intake intake
-    cdef Scratch row, code, space
-    cdef readonly bint is_due
+    cdef Moments moments
+    cdef Engine engine
+    cdef View view
+    cdef ob_track *summary
+    cdef ob_visits *visits
+    cdef Scratch code, space
+    cdef readonly cnp.ndarray row
 
-    def __cinit__(self, encoder, DictReader reader not None, Window window not None,
-                  Intake intake not None):
-        cdef ob_codec *codec = &intake.targets.codec.c
-        if not reader.width == window.c.scaling.features == codec.scaling.features:
-            raise ValueError("the reader, the window and the codec do not fit")
-        self.encoder, self.reader, self.window, self.intake = encoder, reader, window, intake
-        self.row, self.code = Scratch(2 * reader.width), Scratch(ob_code_size(codec))
-        self.space = Scratch(2 * OB_PADDED(codec.width) + OB_EIGHTS(intake.targets.c.k))
+    def __cinit__(self, encoder, DictReader reader not None, Moments moments not None,
+                  Engine engine not None, View view not None, track):
+        engine.look_through(view)
+        if not reader.width == moments.c.features == view.c.codec.scaling.features:
+            raise ValueError("the reader, the moments and the codec do not fit")
+        self.encoder, self.reader, self.moments, self.engine, self.view = encoder, reader, moments, engine, view
+        self.track = track.summary, track.visits
+        self.summary = <ob_track *>records(track.summary, sizeof(ob_track), 1)
+        self.visits = <ob_visits *>records(track.visits, sizeof(ob_visits), engine.m.most_clusters)
+        self.row, self.code = empty(F8, 1, reader.width), Scratch(ob_code_size(view.c.codec))
+        self.space = Scratch(4 * OB_PADDED(view.c.codec.width))
 
     def learn(self, x):
-        """False, with nothing changed, if `x` is unusual or would end the window."""
-        cdef ob_rows rows = ob_rows(<char *>self.row.floats, 1, self.reader.width, True)
-        cdef ob_codec *codec = &self.intake.targets.codec.c
+        """None once the row is learned. Otherwise, what is left to do: REFUSED, RENEW or REVIEW."""
+        cdef ob_rows rows = ob_rows(<char *>cnp.PyArray_DATA(self.row), 1, self.reader.width, True)
         cdef size_t taken
-        cdef int32_t label
-        cdef float nearest
+        cdef int64_t label
         cdef uint64_t sequence = self.encoder.sequence
-        if not self.reader.fill(x, <double *>self.row.floats):
-            return False
-        if loops.add_to_window(&self.window.c, rows, &taken, self.space.floats) != OB_OPEN:
-            return False
-        loops.encode(codec, rows, sequence, <void *>self.code.floats, self.space.floats)
+        if not self.reader.fill(x, <double *>rows.data):
+            return REFUSED
+        if loops.follow(&self.moments.c, rows, &taken, self.space.floats):
+            return RENEW
+        loops.encode(self.view.c.codec, rows, sequence, <void *>self.code.floats, self.space.floats)
         self.encoder.sequence = sequence + 1
-        self.intake.take(<uint8_t *>self.code.floats, 1, sequence, &label, &nearest, self.space.floats)
-        self.is_due = self.intake.is_due
-        return True
+        self.engine.learn_through(self.view)
+        loops.learn(&self.engine.m, &self.view.c, self.summary, self.visits, self.code.floats, 1, sequence, &label)
+        if self.engine.m.clock.n_rows >= self.engine.m.clock.review_row:
+            return REVIEW

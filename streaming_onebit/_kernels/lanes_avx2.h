@@ -12,6 +12,21 @@ static inline __m256 flips8(uint64_t bits) { return _mm256_load_ps(BYTE_FLIPS[bi
 
 static inline void signs8(uint8_t byte, float *out) { _mm256_storeu_ps(out, flips8(~(uint64_t)byte)); }
 
+/* The weighted sum of eight bytes' signs, over `count` codes at these offsets. A product with +-1
+ * is exact, so the fused steps round as plain sums do. */
+static inline void sum_signs64(const uint8_t *codes, const size_t *offsets, const float *weights, size_t count,
+                               float *out)
+{
+    __m256 sum[8];
+    for (int j = 0; j < 8; j++) sum[j] = _mm256_setzero_ps();
+    for (size_t i = 0; i < count; i++) {
+        const uint8_t *code = codes + offsets[i];
+        __m256 weight = _mm256_set1_ps(weights[i]);
+        for (int j = 0; j < 8; j++) sum[j] = _mm256_fnmadd_ps(flips8(code[j]), weight, sum[j]);
+    }
+    for (int j = 0; j < 8; j++) _mm256_storeu_ps(out + 8 * j, sum[j]);
+}
+
 static inline void flip8(float *x, uint64_t bits)
 {
     _mm256_storeu_ps(x, _mm256_mul_ps(_mm256_loadu_ps(x), flips8(bits)));
@@ -76,6 +91,62 @@ static inline float dot16(const float *a, const float *b, size_t n)
     __m128 four = _mm_add_ps(_mm256_castps256_ps128(low), _mm256_extractf128_ps(low, 1));
     __m128 two = _mm_add_ps(four, _mm_movehl_ps(four, four));
     return _mm_cvtss_f32(_mm_add_ss(two, _mm_movehdup_ps(two)));
+}
+
+static inline __m256 add_square(__m256 sum, __m256 a, const float *b)
+{
+    __m256 gap = _mm256_sub_ps(a, _mm256_loadu_ps(b));
+    return _mm256_add_ps(sum, _mm256_mul_ps(gap, gap));
+}
+
+/* From x to each of `count` points of n entries, in a fixed order of addition; n is a multiple of 8. */
+static inline void squared_distances(const float *x, const float *points, size_t count, size_t n, float *out)
+{
+    const __m256 zero = _mm256_setzero_ps();
+    for (; count >= 4; count -= 4, points += 4 * n, out += 4) {
+        __m256 a = zero, b = zero, c = zero, d = zero;
+        for (size_t j = 0; j < n; j += 8) {
+            __m256 own = _mm256_loadu_ps(x + j);
+            a = add_square(a, own, points + j), b = add_square(b, own, points + n + j);
+            c = add_square(c, own, points + 2 * n + j), d = add_square(d, own, points + 3 * n + j);
+        }
+        _mm_storeu_ps(out, sums4(a, b, c, d));
+    }
+    for (; count; count--, points += n) {
+        __m256 a = zero;
+        for (size_t j = 0; j < n; j += 8) a = add_square(a, _mm256_loadu_ps(x + j), points + j);
+        *out++ = _mm_cvtss_f32(sums4(a, a, a, a));
+    }
+}
+
+static inline __m256 lowest_lane(__m256 v)
+{
+    v = _mm256_min_ps(v, _mm256_permute2f128_ps(v, v, 1));
+    v = _mm256_min_ps(v, _mm256_permute_ps(v, 0x4E));
+    return _mm256_min_ps(v, _mm256_permute_ps(v, 0xB1));
+}
+
+/* The two smallest of eight values, none of them NaN, and the place of the first. */
+static inline size_t two_least8(const float *values, float *first, float *second)
+{
+    __m256 all = _mm256_loadu_ps(values), low = lowest_lane(all);
+    int place = __builtin_ctz((unsigned)_mm256_movemask_ps(_mm256_cmp_ps(all, low, _CMP_EQ_OQ)) | 128);
+    __m256 rest = _mm256_blendv_ps(all, _mm256_set1_ps(__builtin_inff()), flips8(1u << place));
+    *first = _mm256_cvtss_f32(low), *second = _mm256_cvtss_f32(lowest_lane(rest));
+    return (size_t)place;
+}
+
+/* The place of the first of the smallest values, or 0 if all are NaN; n is a multiple of 8. */
+static inline size_t least(const float *values, size_t n)
+{
+    __m256 low = _mm256_set1_ps(__builtin_inff());
+    for (size_t j = 0; j < n; j += 8) low = _mm256_min_ps(_mm256_loadu_ps(values + j), low);
+    low = lowest_lane(low);
+    for (size_t j = 0; j < n; j += 8) {
+        int found = _mm256_movemask_ps(_mm256_cmp_ps(_mm256_loadu_ps(values + j), low, _CMP_EQ_OQ));
+        if (found) return j + (size_t)__builtin_ctz((unsigned)found);
+    }
+    return 0;
 }
 
 /* Bit j says whether y[j] >= noise * step, for 16 entries. The noise is hash32(counter + j) for

@@ -10,6 +10,18 @@ static inline void signs8(uint8_t byte, float *out)
     memcpy(out + 4, NIBBLE_FLIPS[15 - byte / 16], 4 * sizeof *out);
 }
 
+static inline void sum_signs64(const uint8_t *codes, const size_t *offsets, const float *weights, size_t count,
+                               float *restrict out)
+{
+    memset(out, 0, 64 * sizeof *out);
+    for (size_t i = 0; i < count; i++)
+        for (size_t byte = 0; byte < 8; byte++) {
+            uint8_t bits = codes[offsets[i] + byte];
+            for (int j = 0; j < 4; j++) out[8 * byte + j] -= weights[i] * NIBBLE_FLIPS[bits & 15][j];
+            for (int j = 0; j < 4; j++) out[8 * byte + 4 + j] -= weights[i] * NIBBLE_FLIPS[bits >> 4][j];
+        }
+}
+
 static inline void flip8(float *restrict x, uint64_t bits)
 {
     for (int j = 0; j < 4; j++) x[j] *= NIBBLE_FLIPS[bits & 15][j];
@@ -29,6 +41,33 @@ static inline float dot16(const float *a, const float *b, size_t n)
 static inline void dots2x4(const float *rows, const float *centres, size_t n, float *out)
 {
     for (size_t i = 0; i < 8; i++) out[i] = dot16(rows + i / 4 * n, centres + i % 4 * n, n);
+}
+
+static inline void squared_distances(const float *x, const float *points, size_t count, size_t n, float *out)
+{
+    for (; count--; points += n) {
+        float lane[8] = {0};
+        for (size_t j = 0; j < n; j += 8)
+#pragma GCC unroll 1 /* left as a loop, it is vectorised */
+            for (size_t i = 0; i < 8; i++) lane[i] += (x[j + i] - points[j + i]) * (x[j + i] - points[j + i]);
+        *out++ = ((lane[0] + lane[1]) + (lane[2] + lane[3])) + ((lane[4] + lane[5]) + (lane[6] + lane[7]));
+    }
+}
+
+static inline size_t least(const float *values, size_t n)
+{
+    size_t best = 0;
+    while (best < n && values[best] != values[best]) best++;
+    for (size_t j = best + 1; j < n; j++) best = values[j] < values[best] ? j : best;
+    return best < n ? best : 0;
+}
+
+static inline size_t two_least8(const float *values, float *first, float *second)
+{
+    size_t place = least(values, 8);
+    *first = values[place], *second = values[!place];
+    for (size_t j = 0; j < 8; j++) *second = j != place && values[j] < *second ? values[j] : *second;
+    return place;
 }
 
 /* Two stages on four interleaved columns. Three such passes restore the order of the 64. */

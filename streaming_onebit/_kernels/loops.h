@@ -5,9 +5,7 @@
 #include <float.h>
 #include <math.h>
 
-#include "codec.h"
-
-#define OB_EIGHTS(k) (((k) + 7) / 8 * 8)
+#include "model.h"
 
 typedef struct {
     const char *data;
@@ -36,77 +34,54 @@ static inline int ob_overflows(ob_rows rows, size_t i, int is_unusual)
     return found;
 }
 
-/* When a window of moments ends. Calibrator sets the fields and explains them. */
-typedef struct {
-    double rows, sampled, strain, wild_run;
-    double due, sampled_share, usual_energy, clip, wild_ratio, believed_run, slack, limit;
-} ob_watch;
+#define OB_CLIP 16.0   /* in standard deviations */
+#define OB_ASLEEP 1e300 /* the inverse spread of a feature that has never moved */
+#define OB_BURST 12.0  /* the most calibrations that a sensor saves up */
 
-enum { OB_OPEN, OB_DUE, OB_STRAINED, OB_WILD };
-
+/* A sensor's open span of rows: moments.h. */
 typedef struct {
-    ob_scaling scaling;
-    float *sums;
-    ob_watch *watch;
-} ob_window;
-
-typedef struct {
-    const float *amplitudes, *stretch, *shift;
-} ob_view;
-
-/* The centres, padded to OB_EIGHTS(k) rows of OB_PADDED(features). */
-typedef struct {
-    ob_scaling scaling;
-    size_t k;
-    const float *coordinates, *norms;
-} ob_points;
-
-/* The centres under each rotation of one codec, as bytes: weights * steps. */
-typedef struct {
-    size_t k;
-    int8_t *weights;
-    float *steps;
-    int32_t *totals;
-    const float *norms, *amplitudes, *energies;
-} ob_targets;
+    double rows, due;      /* so far, and when it ends on time */
+    double sampled;        /* the rows that are in the sums */
+    double sampled_share;  /* of those that will be */
+    double usual_energy;   /* of a row, in spreads squared */
+    double clip;           /* on a value, in spreads */
+    double strain;         /* a CUSUM of energy over the usual */
+    double wild_run;       /* the rows in a row that were far above it */
+    double allowance;      /* the calibrations that may be sent now */
+} ob_span;
 
 typedef struct {
-    double weight;
-    int64_t number;
-    int32_t cluster, calibration, variant;
-    uint32_t next;
-} ob_slot;
-
-typedef struct {
-    ob_slot *slots;
-    uint8_t *codes;
-    int64_t *counts, *cursors;
-    size_t size, capacity, recent, stride, k;
-    double weight, growth;
-    uint64_t seed;
-} ob_memory;
-
-/* When the next refit comes. Schedule sets the fields and explains them. */
-typedef struct {
-    double due, earliest, strain, sensitivity, largest, slack, limit;
-} ob_alarm;
+    size_t features;
+    int is_standardized, is_symmetric;
+    ob_span *span;
+    double *origin, *inverse_spread; /* the recent mean; rows are summed as (x - origin) * inverse_spread */
+    float *sums;                     /* three rows: the span's count, sum and sum of squares */
+    double *history;                 /* three rows: the long run's count, mean and variance */
+    double *scale;                   /* at the last review; 0 for a constant feature */
+    const double *sent_centre, *sent_scale; /* of the calibration in use; NULL if there is none */
+    int level, sent_level; /* log2 of the rows' noise over their scales: at the last review, and as sent */
+} ob_moments;
 
 /* `encode` and `label_rows` return whether they stopped at a row that overflows. */
 typedef struct {
-    int (*add_to_window)(const ob_window *, ob_rows, size_t *, float *);
+    int (*follow)(ob_moments *, ob_rows, size_t *, float *);
     int (*encode)(const ob_codec *, ob_rows, uint64_t, uint8_t *, float *);
-    void (*decode)(const ob_codec *, const ob_view *, const uint8_t *, size_t, const int32_t *,
-                   const int32_t *, size_t, float *, float *, float *);
-    int (*label_rows)(const ob_points *, ob_rows, int32_t *, float *, float *);
-    void (*rotate_centres)(const ob_codec *, const float *, ob_targets *, float *);
-    void (*label_codes)(const ob_codec *, const ob_targets *, const uint8_t *, size_t, uint64_t,
-                        int32_t *, float *, float *, float *);
     void (*signs_times)(const uint8_t *, size_t, size_t, const double *, double *);
     void (*signs_weighted)(const uint8_t *, size_t, size_t, const double *, double *);
-    size_t (*absorb)(ob_memory *, ob_alarm *, const float *, const uint8_t *, size_t, size_t, ob_slot,
-                     uint32_t, const int32_t *, const float *);
-    void (*grow_cells)(const float *, const float *, size_t, size_t, size_t, size_t, const double *,
-                       size_t, size_t, int32_t *, float *);
+    void (*look_through)(ob_model *, const ob_view *);
+    size_t (*learn)(ob_model *, const ob_view *, ob_track *, ob_visits *, const uint8_t *, size_t, uint64_t,
+                  int64_t *);
+    void (*decode_all)(ob_model *, const ob_view *, const uint8_t *, size_t, size_t, const uint8_t *, float *,
+                       float *, float *);
+    int (*label_rows)(const ob_model *, const ob_scaling *, ob_rows, int32_t *, float *, float *);
+    void (*deposit)(ob_model *, const ob_cell *, const float *, const float *, size_t);
+    void (*rescale)(ob_model *, const ob_view *);
+    void (*regroup)(ob_model *, int);
+    void (*cut_finer)(ob_model *, size_t, int32_t *);
+    void (*impose)(ob_model *, const int32_t *, size_t);
+    void (*aim_targets)(ob_model *, const ob_view *);
+    void (*close_pool)(ob_model *, const ob_view *);
+    void (*remeasure)(ob_model *);
 } ob_loops;
 
 const ob_loops *ob_portable_loops(void);

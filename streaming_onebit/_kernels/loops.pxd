@@ -1,4 +1,4 @@
-from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 cdef extern from "loops.h" nogil:
     ctypedef struct ob_scaling:
@@ -19,59 +19,103 @@ cdef extern from "loops.h" nogil:
         const char *data
         size_t count, width
         int is_double
-    ctypedef struct ob_watch:
-        pass
-    ctypedef struct ob_window:
-        ob_scaling scaling
+    ctypedef struct ob_span:
+        double rows, due, sampled, sampled_share, usual_energy, clip, strain, wild_run, allowance
+    ctypedef struct ob_moments:
+        size_t features
+        int is_standardized, is_symmetric, level, sent_level
+        ob_span *span
+        double *origin
+        double *inverse_spread
         float *sums
-        ob_watch *watch
-    ctypedef struct ob_view:
-        const float *amplitudes
-        const float *stretch
-        const float *shift
-    ctypedef struct ob_points:
-        ob_scaling scaling
-        size_t k
-        const float *coordinates
-        const float *norms
-    ctypedef struct ob_targets:
-        size_t k
-        int8_t *weights
-        float *steps
-        int32_t *totals
-        const float *norms
-        const float *amplitudes
-        const float *energies
+        double *history
+        double *scale
+        const double *sent_centre
+        const double *sent_scale
+
+    # NumPy takes its record types from these, so their fields stand in the order of model.h.
+    ctypedef struct ob_cell:
+        double weight, fresh, mass
+        float concentration, scatter, noise, cheapest
+        int32_t cluster
+    ctypedef struct ob_cluster:
+        double weight
+        float concentration, scatter, noise, visits
+        double pooled_mass
+        int64_t id, last_row
+    ctypedef struct ob_event:
+        int64_t kind, row, cluster, other
     ctypedef struct ob_slot:
         int64_t number
-        int32_t calibration, variant
-    ctypedef struct ob_memory:
+        int32_t calibration
+        int16_t cluster
+        uint8_t variant, is_pooled
+    ctypedef struct ob_visits:
+        float lead, lately, usually
+    ctypedef struct ob_track:
+        int64_t n_rows, revised_row, cluster, id
+        float lately_error, usually_error
+    ctypedef struct ob_clock:
+        int64_t n_rows, n_cells, n_clusters, n_stored, n_events, n_regroups, next_id, current
+        int64_t calibration, head, run_rows, regrouped_row, patience, revised_row, review_row, alarm_row, calm
+        int64_t is_pooling, is_standardized
+        double row_weight, thinness, strain
+
+    ctypedef struct ob_view:
+        const ob_codec *codec
+        const double *centre
+        const double *unit
+        const int32_t *where
+        const float *amplitudes
+        const float *noises
+        double deviations
+        int32_t number
+    ctypedef struct ob_model:
+        size_t features, stride, most_cells, fewest_clusters, most_clusters, capacity, code_size, widest
+        int is_symmetric
+        double halflife, growth
+        uint64_t seed
+        ob_clock *clock
+        double *origin
+        double *unit
+        double *inverse_unit
+        ob_cell *cells
+        float *means
+        float *variances
+        float *distances
+        ob_cluster *clusters
+        float *centres
+        float *recents
+        float *pool_centres
+        float *lightness
+        ob_event *events
         ob_slot *slots
         uint8_t *codes
-        int64_t *counts
-        int64_t *cursors
-        size_t size, capacity, recent, stride, k
-        double weight, growth
-        uint64_t seed
-    ctypedef struct ob_alarm:
-        double due
+
     ctypedef struct ob_loops:
-        int (*add_to_window)(ob_window *, ob_rows, size_t *, void *) noexcept nogil
+        int (*follow)(ob_moments *, ob_rows, size_t *, void *) noexcept nogil
         int (*encode)(ob_codec *, ob_rows, uint64_t, void *, void *) noexcept nogil
-        void (*decode)(ob_codec *, ob_view *, void *, size_t, void *, void *, size_t, void *,
-                       void *, void *) noexcept nogil
-        int (*label_rows)(ob_points *, ob_rows, void *, void *, void *) noexcept nogil
-        void (*rotate_centres)(ob_codec *, void *, ob_targets *, void *) noexcept nogil
-        void (*label_codes)(ob_codec *, ob_targets *, void *, size_t, uint64_t, void *, void *,
-                            void *, void *) noexcept nogil
         void (*signs_times)(void *, size_t, size_t, void *, void *) noexcept nogil
         void (*signs_weighted)(void *, size_t, size_t, void *, void *) noexcept nogil
-        size_t (*absorb)(ob_memory *, ob_alarm *, void *, void *, size_t, size_t, ob_slot, uint32_t,
-                         void *, void *) noexcept nogil
-        void (*grow_cells)(void *, void *, size_t, size_t, size_t, size_t, void *, size_t, size_t,
+        void (*look_through)(ob_model *, ob_view *) noexcept nogil
+        size_t (*learn)(ob_model *, ob_view *, ob_track *, ob_visits *, void *, size_t, uint64_t,
+                      void *) noexcept nogil
+        void (*decode_all)(ob_model *, ob_view *, void *, size_t, size_t, void *, void *,
                            void *, void *) noexcept nogil
-    enum: OB_HAAR, OB_OPEN
-    const double OB_LARGEST
+        int (*label_rows)(ob_model *, ob_scaling *, ob_rows, void *, void *, void *) noexcept nogil
+        void (*deposit)(ob_model *, void *, void *, void *, size_t) noexcept nogil
+        void (*remeasure)(ob_model *) noexcept nogil
+        void (*aim_targets)(ob_model *, ob_view *) noexcept nogil
+        void (*close_pool)(ob_model *, ob_view *) noexcept nogil
+        void (*rescale)(ob_model *, ob_view *) noexcept nogil
+        void (*regroup)(ob_model *, int) noexcept nogil
+        void (*cut_finer)(ob_model *, size_t, void *) noexcept nogil
+        void (*impose)(ob_model *, void *, size_t) noexcept nogil
+    size_t ob_lay_out(ob_model *, char *)
+    size_t OB_STRIDE(size_t)
+    enum: OB_HAAR, OB_EVENTS, OB_POOL_ROWS, OB_STRAIN_LIMIT, OB_VARIANTS
+    const double OB_LARGEST, OB_ASLEEP, OB_BURST, OB_CLIP
+    double ob_inverse(double)
     size_t OB_PADDED(size_t)
     size_t OB_EIGHTS(size_t)
     size_t ob_code_size(ob_codec *)

@@ -1,9 +1,24 @@
-/* The running sums from which a sensor calibrates itself. */
+/* How a sensor follows its stream's centre and scales, and finds that a calibration is out of date.
+ *
+ * Rows are summed in spans, each twice as long as the last while nothing changes. A span ends early
+ * when the strain, a CUSUM of each row's energy over the usual, passes a limit. */
 #ifndef OB_MOMENTS_H
 #define OB_MOMENTS_H
 
 #include "encode.h"
 #include "loops.h"
+
+#define OB_WILD_RATIO 8.0  /* the most that one row adds to the strain, so that no lone glitch ends a span */
+#define OB_BELIEVED_RUN 4  /* so many wild rows in a row are a jump, and are not clipped */
+#define OB_SLACK 1.5
+#define OB_SPAN_STRAIN 24.0
+#define OB_SHORT_SPAN 32.0
+#define OB_LONGEST_SPAN 65536.0
+#define OB_ROWS_FOR_A_CENTRE 512 /* with no scales to follow, a long span needs only a sample */
+#define OB_SCALE_ROWS 20000.0    /* scales average over about this many rows */
+#define OB_ROWS_PER_CALIBRATION 384 /* they cost bytes, so after a burst they are rationed */
+
+enum { OB_OPEN, OB_ON_TIME, OB_STRAINED, OB_WILD }; /* how a span ends */
 
 static inline void add_moments(const float *restrict z, size_t n, float clip, float *restrict count,
                                float *restrict sum, float *restrict squares)
@@ -15,41 +30,146 @@ static inline void add_moments(const float *restrict z, size_t n, float clip, fl
 }
 
 /* Multiples of the golden ratio sample evenly, and lock on to no period. The last row is sampled. */
-static inline size_t skip_unsampled(ob_watch *watch, size_t most)
+static inline size_t skip_unsampled(ob_span *span, size_t most)
 {
-    if (watch->sampled_share >= 1) return 0;
-    const uint32_t golden = 0x9E3779B9u, limit = (uint32_t)(watch->sampled_share * 4294967296.0);
-    double left = watch->due - watch->rows - 1;
+    if (span->sampled_share >= 1) return 0;
+    const uint32_t golden = 0x9E3779B9u, limit = (uint32_t)(span->sampled_share * 4294967296.0);
+    double left = span->due - span->rows - 1;
     if (left < (double)most) most = left > 0 ? (size_t)left : 0;
     size_t skipped = 0;
-    for (uint32_t phase = (uint32_t)watch->rows * golden; skipped < most && phase >= limit; phase += golden)
+    for (uint32_t phase = (uint32_t)span->rows * golden; skipped < most && phase >= limit; phase += golden)
         skipped++;
-    watch->rows += (double)skipped;
+    span->rows += (double)skipped;
     return skipped;
 }
 
-/* Takes rows up to the one that ends the window, and leaves that one out. Returns how it ends. */
-static int add_to_window(const ob_window *window, ob_rows rows, size_t *taken, float *z)
+/* Takes rows up to the one that ends the span, and leaves that one out. Returns how it ends. */
+static int add_to_span(const ob_moments *s, ob_rows rows, size_t *taken, float *z)
 {
-    ob_watch *watch = window->watch;
+    ob_span *span = s->span;
+    ob_scaling scaling = {rows.width, s->origin, s->inverse_spread, NULL, NULL};
     size_t p = rows.width, padded = OB_PADDED(p);
     float *known = z + padded;
-    for (*taken = 0; *taken < rows.count; ++*taken, watch->rows++) {
-        if (watch->strain == 0 && (*taken += skip_unsampled(watch, rows.count - *taken)) == rows.count) break;
-        int due = watch->rows + 1 >= watch->due;
-        calibrate(&window->scaling, ob_row(rows, *taken), rows.is_double, padded, z);
+    for (; *taken < rows.count; ++*taken, span->rows++) {
+        if (span->strain == 0 && (*taken += skip_unsampled(span, rows.count - *taken)) == rows.count) break;
+        int due = span->rows + 1 >= span->due;
+        calibrate(&scaling, ob_row(rows, *taken), rows.is_double, padded, z);
         for (size_t j = 0; j < padded; j++) known[j] = z[j] == z[j] ? z[j] : 0;
         float energy = dot(known, known, padded);
-        double ratio = energy / watch->usual_energy;
-        double wild_run = ratio > watch->wild_ratio ? watch->wild_run + 1 : 0;
-        double strain = watch->strain + (wild_run ? watch->wild_ratio : ratio) - watch->slack;
-        if (strain > watch->limit) return wild_run >= watch->believed_run ? OB_WILD : OB_STRAINED;
+        double ratio = energy / span->usual_energy;
+        double wild_run = ratio > OB_WILD_RATIO ? span->wild_run + 1 : 0;
+        double strain = span->strain + (wild_run ? OB_WILD_RATIO : ratio) - OB_SLACK;
+        if (strain > OB_SPAN_STRAIN) return wild_run >= OB_BELIEVED_RUN ? OB_WILD : OB_STRAINED;
         /* A feature that has never moved has no spread: its first move overflows. */
-        if (due || energy > 3e38f) return OB_DUE;
-        add_moments(z, p, (float)watch->clip, window->sums, window->sums + p, window->sums + 2 * p);
-        watch->strain = strain > 0 ? strain : 0, watch->wild_run = wild_run, watch->sampled++;
+        if (due || energy > 3e38f) return OB_ON_TIME;
+        add_moments(z, p, (float)span->clip, s->sums, s->sums + p, s->sums + 2 * p);
+        span->strain = strain > 0 ? strain : 0, span->wild_run = wild_run, span->sampled++;
     }
     return OB_OPEN;
+}
+
+typedef struct {
+    double count, shift, variance; /* the shift is the mean less the origin */
+} ob_feature_span;
+
+/* The sums are clipped against glitches. A feature's first move is taken at its full size, and so
+ * is a wild row that follows several others. */
+static inline ob_feature_span close_feature(const ob_moments *s, size_t j, double value, int is_believed)
+{
+    size_t p = s->features;
+    int is_asleep = s->inverse_spread[j] >= OB_ASLEEP;
+    double spread = is_asleep ? 0 : 1 / s->inverse_spread[j], bound = s->span->clip * spread;
+    double move = value == value ? value - s->origin[j] : 0;
+    if (!is_asleep && !is_believed) move = move > bound ? bound : move < -bound ? -bound : move;
+    ob_feature_span found = {(double)s->sums[j] + (value == value), 0, 0};
+    double rows = found.count > 1 ? found.count : 1;
+    found.shift = s->is_symmetric ? 0 : (s->sums[p + j] * spread + move) / rows;
+    found.variance = (s->sums[2 * p + j] * (spread * spread) + move * move) / rows - found.shift * found.shift;
+    if (found.variance < 0) found.variance = 0;
+    s->sums[j] = s->sums[p + j] = s->sums[2 * p + j] = 0;
+    return found;
+}
+
+/* Adds a span to a feature's long-run moments, and returns its standard deviation. */
+static inline double add_to_history(const ob_moments *s, size_t j, ob_feature_span span)
+{
+    double *count = s->history + j, *mean = count + s->features, *variance = mean + s->features;
+    double total = *count + span.count, share = span.count / (total > 1 ? total : 1);
+    double gap = s->origin[j] + span.shift - *mean;
+    *variance += share * (span.variance - *variance + (1 - share) * gap * gap);
+    *count = total < OB_SCALE_ROWS ? total : OB_SCALE_ROWS, *mean += share * gap;
+    return *variance > 1e-300 ? sqrt(*variance) : 0;
+}
+
+/* `weights` turn a squared shift into energy. Noise grows with the distance from the centre, which
+ * is only known to within a step. */
+static int is_outdated(const ob_moments *s, const double *weights, double tolerance)
+{
+    double n_moving = 0, sum = 0, squares = 0, off_centre = 0;
+    if (!s->sent_centre) return 1;
+    for (size_t j = 0; j < s->features; j++) {
+        if ((s->scale[j] > 0) != (s->sent_scale[j] > 0)) return 1;
+        if (!(s->scale[j] > 0)) continue;
+        double octaves = s->scale[j] == s->sent_scale[j] ? 0 : log2(s->scale[j] / s->sent_scale[j]);
+        double gap = s->origin[j] - s->sent_centre[j];
+        if (fabs(octaves) > 1) return 1;
+        n_moving++, sum += octaves, squares += octaves * octaves, off_centre += gap * gap * weights[j];
+    }
+    if (!n_moving) return 0;
+    return squares / n_moving - (sum / n_moving) * (sum / n_moving) > 0.25 * 0.25 ||
+           off_centre > tolerance + ldexp((double)s->features / 256, 2 * s->sent_level) ||
+           s->level > s->sent_level + 4 || s->level < s->sent_level - 4;
+}
+
+/* Close the span with row i, and open the next. Returns whether a new calibration is to be sent. */
+static int review(ob_moments *s, ob_rows rows, size_t i, int ending, double *weights)
+{
+    ob_span *span = s->span;
+    size_t p = s->features;
+    double n_rows = span->rows + 1, n_sampled = span->sampled + 1, noise = 0, energy = 0;
+    for (size_t j = 0; j < p; j++) {
+        double value = rows.is_double ? ((const double *)ob_row(rows, i))[j] : ((const float *)ob_row(rows, i))[j];
+        ob_feature_span found = close_feature(s, j, value, ending == OB_WILD);
+        double scale = s->scale[j] = s->is_standardized ? add_to_history(s, j, found) : 1, inverse = ob_inverse(scale);
+        weights[j] = inverse * inverse * (found.count / n_sampled);
+        noise += found.variance * weights[j], energy += (found.variance + found.shift * found.shift) * weights[j];
+        s->origin[j] += found.shift;
+        if (s->is_standardized) s->inverse_spread[j] = scale > 0 ? inverse : OB_ASLEEP;
+    }
+    double spread = sqrt(energy / (double)p);
+    for (size_t j = 0; !s->is_standardized && j < p; j++) {
+        if (spread > 1e-150) s->inverse_spread[j] = 1 / spread;
+        s->scale[j] = s->inverse_spread[j] < OB_ASLEEP;
+    }
+    double usual = s->is_standardized || !s->scale[0] ? noise : noise * s->inverse_spread[0] * s->inverse_spread[0];
+
+    /* A span of repeated rows has no noise, and must not shrink the unit to nothing. */
+    double typical = (noise > energy / 4096 ? noise : energy / 4096) / (double)p;
+    s->level = typical > 0 && typical <= DBL_MAX ? (int)rint(log2(typical) / 2) : s->sent_level;
+    span->allowance = fmin(span->allowance + n_rows / OB_ROWS_PER_CALIBRATION, OB_BURST);
+    int outdated = is_outdated(s, weights, noise * (0.25 + 3 / n_sampled));
+    int is_renewed = !s->sent_centre || (outdated && span->allowance >= 1);
+    if (is_renewed) span->allowance = fmax(span->allowance - 1, 0);
+
+    double longest = outdated ? fmax(n_rows, OB_SHORT_SPAN) : s->is_standardized ? OB_SCALE_ROWS : OB_LONGEST_SPAN;
+    span->due = fmin(2 * n_rows, ending == OB_ON_TIME ? longest : OB_SHORT_SPAN);
+    span->rows = span->sampled = span->strain = span->wild_run = 0;
+    span->sampled_share = s->is_standardized || !s->scale[0] ? 1 : OB_ROWS_FOR_A_CENTRE / span->due;
+    span->usual_energy = usual > 1e-6 ? fmin(usual, 1e29) : 1e-6;
+    span->clip = s->is_standardized ? OB_CLIP : OB_CLIP * sqrt((double)p);
+    return is_renewed;
+}
+
+/* Learn from rows up to the first that needs a new calibration, which is learned but not counted in
+ * `taken`. Returns 1 there, 0 at the end, and -1 at a row that overflows. `scratch` holds four padded rows. */
+static int follow(ob_moments *s, ob_rows rows, size_t *taken, float *scratch)
+{
+    int ending;
+    for (*taken = 0; (ending = add_to_span(s, rows, taken, scratch)) != OB_OPEN; ++*taken) {
+        if (ob_overflows(rows, *taken, 1)) return -1;
+        if (review(s, rows, *taken, ending, (double *)(scratch + 2 * OB_PADDED(rows.width)))) return 1;
+    }
+    return 0;
 }
 
 #endif

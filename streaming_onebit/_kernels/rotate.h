@@ -85,20 +85,25 @@ static inline float rotate(const ob_codec *codec, uint32_t variant, int inverse,
     float scale = exp2_eighths(-4 * order);
     /* Two rounds of: the first block, the last block, a fold that joins the two halves.
      * One block that covers the row needs neither of the last two, nor any scaling. */
+    if (block == width) {
+        uint64_t first = splitmix(keys, 0), second = splitmix(keys, 3);
+        hadamard(x, width, inverse ? NULL : &first), hadamard(x, width, &second);
+        if (inverse) flip(x, width, first);
+        return (float)width;
+    }
     for (int i = 0; i < 6; i++) {
         int step = inverse ? 5 - i : i;
-        if (block == width && step % 3) continue;
         uint64_t key = splitmix(keys, (uint64_t)step);
         float *start = step % 3 ? x + width - block : x;
         if (step % 3 == 2) {
             butterflies2(x, x + width - half, half, exp2_eighths(-4));
             continue;
         }
-        for (size_t j = 0; block < width && j < block; j++) start[j] *= scale;
+        for (size_t j = 0; j < block; j++) start[j] *= scale;
         hadamard(start, block, inverse ? NULL : &key);
         if (inverse) flip(start, block, key);
     }
-    return block == width ? (float)width : 1;
+    return 1;
 }
 
 #endif

@@ -12,7 +12,7 @@ import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from .._clusterer import OneBitClusterer
+from .._clusterer import OneBitClusterer, core_of
 from .._wire.packet import PacketError
 from .broker import Broker, Message
 
@@ -56,15 +56,16 @@ class Service:
         return messages
 
     def _reports(self, packet: bytes) -> Iterator[tuple[str, dict[str, object]]]:
-        learned, waiting = self.model._model.memory.n_rows, self.model.link.waiting_for
+        core = core_of(self.model)
+        learned, waiting = core.n_rows, self.model.link.waiting_for
         try:
-            parts = self.model._receive(packet)
+            stretches = core.receive(packet)
         except PacketError as error:
             self.n_bad += 1
             if self.n_bad < 10 or self.n_bad.bit_count() == 1:
                 self.log(f"bad message {self.n_bad:,}: {error}")
             return
-        for (record, sequence, _, is_new), labels in parts:
+        for record, sequence, labels, is_new in stretches:
             if record and is_new:
                 origin = {"source": record.source, "boot": record.boot, "sequence": sequence}
                 yield "labels", {**origin, "labels": labels.tolist()}

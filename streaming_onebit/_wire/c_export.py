@@ -8,7 +8,7 @@ import textwrap
 from collections.abc import Iterable
 from importlib.resources import files
 
-from .._encode.calibration import Calibration, inverse
+from .._encode.calibration import Calibration
 from .._encode.scheme import ROTATIONS
 from .sender import REPEAT_AGES, REPEAT_ROWS
 
@@ -31,7 +31,7 @@ def c_header(calibration: Calibration) -> str:
 {_array("uint32_t OB_REPEAT_AGES", REPEAT_AGES)}
 {_array("uint8_t OB_CALIBRATION", calibration.packed)}
 {_array("double OB_CENTRE", map(float.hex, calibration.centre.tolist()))}
-{_array("double OB_INVERSE_UNIT", map(float.hex, inverse(calibration.unit).tolist()))}
+{_array("double OB_INVERSE_UNIT", map(float.hex, calibration.inverse_unit.tolist()))}
 static const ob_codec OB_CODEC = {{
     .scaling = {{.features = OB_FEATURES, .centre = OB_CENTRE, .inverse_unit = OB_INVERSE_UNIT}},
     .n_bits = {calibration.n_bits}, .width = OB_WIDTH, .has_gain = {int(not scheme.symmetric)},

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import struct
 import zlib
-from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Array
 from .._encode.calibration import Calibration, unpacked
 from .._encode.scheme import MAX_WIDTH
+
+Packet = bytes | bytearray | memoryview
 
 VERSION = 1
 MAX_ROWS = 2**24
@@ -32,24 +33,16 @@ class PacketError(ValueError):
     """A packet is cut, corrupt, foreign, of a newer version or beyond a limit."""
 
 
-@dataclass(frozen=True)
 class Record:
     """Who coded a stretch of rows, and how. Sections refer to it by its tag."""
 
-    source: str
-    boot: int
-    first_row: int
-    calibration: Calibration
+    __slots__ = ("boot", "calibration", "first_row", "packed", "source", "tag")
 
-    @cached_property
-    def packed(self) -> bytes:
-        source = self.source.encode()
-        head = _RECORD.pack(self.boot, self.first_row, len(source))
-        return head + source + self.calibration.packed
-
-    @cached_property
-    def tag(self) -> int:
-        return zlib.crc32(self.packed)
+    def __init__(self, source: str, boot: int, first_row: int, calibration: Calibration) -> None:
+        self.source, self.boot, self.first_row = source, boot, first_row
+        self.calibration, name = calibration, source.encode()
+        self.packed = _RECORD.pack(boot, first_row, len(name)) + name + calibration.packed
+        self.tag = zlib.crc32(self.packed)
 
     @classmethod
     def unpack(cls, packed: bytes) -> Record:
@@ -64,8 +57,7 @@ class Record:
             raise PacketError(f"the packet's calibration is corrupt: {error}") from None
 
 
-@dataclass(frozen=True)
-class Section:
+class Section(NamedTuple):
     """Codes of consecutive rows, the first of them `offset` rows after its record's first."""
 
     tag: int
@@ -97,9 +89,9 @@ def pack(sections: list[Section]) -> bytes:
     return body + _CHECKSUM.pack(zlib.crc32(body))
 
 
-def unpack(packet: bytes | bytearray | memoryview) -> list[Section]:
+def unpack(packet: Packet) -> list[Section]:
     """The sections' codes are views of the packet, so nothing is allocated on its word."""
-    if not isinstance(packet, bytes | bytearray | memoryview):
+    if not isinstance(packet, Packet):
         raise TypeError(f"a packet must be bytes, got {type(packet).__name__}")
     body = _checked_body(memoryview(packet).cast("B"))
     if not body[0] & 1:

@@ -6,10 +6,11 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import attrgetter
 from typing import NamedTuple
 
 from .._checks import Array
-from .ledger import Ledger
+from .ledger import Ledger, Status
 from .packet import PacketError, Record, Section
 
 MAX_SOURCES = 16_384
@@ -40,7 +41,7 @@ class Delivery(NamedTuple):
     record: Record | None
     sequence: int
     codes: Array
-    is_new: bool = False
+    status: Status = "duplicate"
 
 
 @dataclass
@@ -102,7 +103,7 @@ class Receiver:
         return deliveries
 
     def accept(self, sections: list[Section], deliveries: list[Delivery]) -> Iterator[Delivery]:
-        """Enter resolved rows in the books, and mark those that have not come before."""
+        """Enter resolved rows in the books, and say which have come before."""
         self._make_room([record for record, *_ in deliveries if record])
         for section, (record, sequence, codes, _) in zip(sections, deliveries, strict=True):
             if record is None:
@@ -118,19 +119,19 @@ class Receiver:
             for start, stop, status in origin.ledger.enter(sequence, sequence + len(codes)):
                 self._count(status, stop - start)
                 rows = codes[start - sequence : stop - sequence]
-                yield Delivery(record, start, rows, status != "duplicate")
+                yield Delivery(record, start, rows, status)
 
     def _count(self, what: str, rows: int) -> None:
         if rows:
             self.counts[what] = self.counts.get(what, 0) + rows
 
     def _keep(self, origin: Origin, record: Record) -> None:
-        if record not in self._records.get(record.tag, []):
+        if all(record.packed != kept.packed for kept in self._records.get(record.tag, [])):
             self.waiting_for.clear()  # it may replace any of them; the others will ask again
             self._records.setdefault(record.tag, []).append(record)
             origin.records.append(record)
         if len(origin.records) > _RECORDS_KEPT:
-            oldest = min(origin.records, key=lambda kept: kept.first_row)
+            oldest = min(origin.records, key=attrgetter("first_row"))
             origin.records.remove(oldest)
             self._records[oldest.tag].remove(oldest)
             if not self._records[oldest.tag]:

@@ -30,7 +30,7 @@ class Sender:
                 record = self.record
                 if (
                     record is None
-                    or record.calibration != calibration
+                    or record.calibration.packed != calibration.packed
                     or sequence - record.first_row >= RECORD_ROWS
                 ):
                     record = self.record = Record(self.source, self.boot, sequence, calibration)

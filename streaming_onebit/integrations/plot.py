@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._checks import Array
-from .._cluster.spectral import embedding
 from .._cluster.summary import Summary
 from .._cluster.tracking import Event
-from .._clusterer import OneBitClusterer
+from .._clusterer import OneBitClusterer, core_of
 from .._extras import require
 
 if TYPE_CHECKING:
@@ -30,9 +29,9 @@ def plot(model: OneBitClusterer) -> Figure:
 
     The rows shown are those in memory, with their labels as last revised.
     """
-    if not model._model.has_clusters:
+    summary = core_of(model).summary()
+    if not summary.features:
         raise ValueError("the model has learned no values, so there is nothing to draw")
-    summary = Summary(model._model)
     ranks = summary.ids.argsort().argsort()
     shades = matplotlib.colormaps["tab20"](np.r_[0:20:2, 1:20:2])
     colours = shades[ranks[summary.labels] % len(shades)]
@@ -40,8 +39,7 @@ def plot(model: OneBitClusterer) -> Figure:
         (11, 6.5), 100, layout="constrained"
     )
     axes = figure.subplot_mosaic([["time", "time"], ["plane", "features"]], height_ratios=(2, 3))
-    numbers = model._model.memory.held["number"]
-    _draw_time(axes["time"], numbers, summary.ids[summary.labels], colours, model.events)
+    _draw_time(axes["time"], summary.numbers, summary.ids[summary.labels], colours, model.events)
     _draw_plane(axes["plane"], summary, colours)
     _draw_features(axes["features"], summary)
     return figure
@@ -67,28 +65,39 @@ def _draw_time(axes: Axes, rows: Array, ids: Array, colours: Array, events: list
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderpad=0)
 
 
+def _is_ordinary(summary: Summary) -> Array:
+    """False for a glitch, which would set the scale of a whole panel."""
+    squares = np.square(summary.rows - summary.points[summary.labels], dtype=float).sum(axis=1)
+    return np.asarray(squares <= 4 * np.quantile(squares, 0.99))
+
+
 def _draw_plane(axes: Axes, summary: Summary, colours: Array) -> None:
-    start = np.r_[summary.shares > 0, np.random.default_rng(0).random((8, len(colours)))]
-    points = embedding(summary.gram, summary.weights, start, dimensions=2)[::-1]
-    points = np.pad(points, ((0, 2 - len(points)), (0, 0)))
-    axes.scatter(points[0], points[1], c=colours, s=6, alpha=0.6, linewidths=0)
-    for label, (x, y) in zip(summary.ids, summary.shares @ points.T, strict=True):
+    is_ordinary = _is_ordinary(summary)
+    rows = summary.rows[is_ordinary].astype(float)
+    rows -= (mean := rows.mean(axis=0))
+    basis = np.random.default_rng(0).normal(size=(rows.shape[1], 8))
+    for _ in range(8):  # subspace iteration, which needs no square matrix
+        basis = np.linalg.qr(rows.T @ (rows @ basis))[0]
+    basis = (basis @ np.linalg.svd(rows @ basis, full_matrices=False)[2].T)[:, :2]
+    basis = np.pad(basis, ((0, 0), (0, 2 - basis.shape[1])))
+    across, up = (rows @ basis).T
+    axes.scatter(across, up, c=colours[is_ordinary], s=6, alpha=0.6, linewidths=0)
+    for label, (x, y) in zip(summary.ids, (summary.points - mean) @ basis, strict=True):
         axes.text(x, y, str(label), ha="center", va="center", weight="bold")
     axes.set(xticks=[], yticks=[], xlabel="first eigenvector", ylabel="second eigenvector")
     axes.set_title("Rows in the spectral plane", loc="left")
 
 
 def _draw_features(axes: Axes, summary: Summary) -> None:
-    shares = summary.weights / summary.weights.sum()
-    mean = shares @ summary.gram.rows
-    spread = np.sqrt(shares @ (summary.gram.rows - mean) ** 2)
+    rows = summary.rows[_is_ordinary(summary)].astype(float)
+    mean, spread = rows.mean(axis=0), rows.std(axis=0)
     offsets = ((summary.points - mean) / np.maximum(spread, 1e-30))[summary.ids.argsort()]
     # Each cluster in turn names its most telling feature, then its next, and so on.
     turns = np.argsort(-np.abs(offsets), axis=1)[:, :_FEATURES_SHOWN].T.ravel()
     chosen = list(dict.fromkeys(turns.tolist()))[:_FEATURES_SHOWN]
     limit = max(np.abs(offsets).max(), 0.5)
     image = axes.imshow(offsets.T[chosen], "RdBu_r", aspect="auto", vmin=-limit, vmax=limit)
-    names = [str(summary.space.features[j])[:_NAME_LENGTH] for j in chosen]
+    names = [str(summary.features[j])[:_NAME_LENGTH] for j in chosen]
     axes.set_yticks(range(len(chosen)), names, parse_math=False)
     axes.set_xticks(range(len(offsets)), map(str, np.sort(summary.ids)))
     axes.set_xlabel("cluster")

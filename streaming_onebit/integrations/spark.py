@@ -6,10 +6,11 @@ import functools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from .._checkpoint.saving import from_checkpoint
 from .._checks import positive_number
-from .._clusterer import OneBitClusterer
+from .._clusterer import OneBitClusterer, core_of
+from .._core import Core
 from .._extras import require
-from .._wire.ordering import in_sequence
 from .._wire.packet import PacketError
 
 if TYPE_CHECKING:
@@ -76,7 +77,7 @@ def stored_models(spark: SparkSession, checkpoint_location: str) -> DataFrame:
 def merge_models(models: DataFrame) -> OneBitClusterer:
     """One model from the column `model`, by a tree of merges on the executors."""
     checkpoints = models.select("model").rdd.map(lambda row: bytes(row.model))
-    return checkpoints.map(OneBitClusterer._from_checkpoint).treeReduce(_merged)
+    return checkpoints.map(functools.partial(from_checkpoint, OneBitClusterer)).treeReduce(_merged)
 
 
 def _merged(first: OneBitClusterer, second: OneBitClusterer) -> OneBitClusterer:
@@ -91,11 +92,11 @@ def _update(
         state.remove()
         return
     pandas = require("pandas", "spark")
-    model = OneBitClusterer._from_checkpoint(bytes(state.get[0]) if state.exists else template)
+    model = from_checkpoint(OneBitClusterer, bytes(state.get[0]) if state.exists else template)
     packets = [packet or b"" for frame in frames for packet in frame["packet"]]
     columns: dict[str, list[Any]] = {name: [] for name in _LABELS}
-    for packet in in_sequence(packets, model._receiver):
-        for count, cells in _outcomes(model, packet):
+    for packet in core_of(model).in_sequence(packets):
+        for count, cells in _outcomes(core_of(model), packet):
             for name, column in columns.items():
                 cell = cells.get(name)
                 column += cell if isinstance(cell, list | range) else [cell] * count
@@ -108,15 +109,15 @@ def _update(
         yield pandas.DataFrame({"key": [key[0]] * n_rows, **typed})
 
 
-def _outcomes(model: OneBitClusterer, packet: bytes) -> Iterator[tuple[int, dict[str, Any]]]:
+def _outcomes(core: Core, packet: bytes) -> Iterator[tuple[int, dict[str, Any]]]:
     try:
-        parts = model._receive(packet)
+        stretches = core.receive(packet)
     except PacketError as error:
         yield 1, {"error": str(error)}
         return
-    for (record, start, codes, is_new), labels in parts:
+    for record, start, labels, is_new in stretches:
         if record is None:
-            yield len(codes), {"error": "the row came before its calibration"}
+            yield len(labels), {"error": "the row came before its calibration"}
         elif is_new:
-            rows = {"sequence": range(start, start + len(codes)), "label": labels.tolist()}
-            yield len(codes), {"source": record.source, "boot": record.boot, **rows}
+            rows = {"sequence": range(start, start + len(labels)), "label": labels.tolist()}
+            yield len(labels), {"source": record.source, "boot": record.boot, **rows}

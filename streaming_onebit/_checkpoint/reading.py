@@ -1,0 +1,155 @@
+"""The stored schema to live state. What does not fit together fails here, and not later."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from .._checks import Array
+from .._cluster.model import Model
+from .._cluster.settings import Settings
+from .._cluster.state import State
+from .._cluster.tracking import Track
+from .._core import Core, Sensor
+from .._encode.calibrator import Calibrator
+from .._encode.encoder import Encoder
+from .._encode.scheme import Scheme
+from .._kernels import binding
+from .._wire.ledger import Ledger
+from .._wire.packet import Record
+from .._wire.receiver import Origin, Receiver
+from .._wire.sender import Sender
+from . import consistency, container, schema, version1
+from .consistency import fits
+from .container import CheckpointError, require
+
+
+def sensor(checkpoint: bytes) -> Sensor:
+    schemas: dict[int, Any] = {1: version1.Quantizer, 2: schema.Quantizer}
+    stored = container.loads(b"Q", schemas, checkpoint)
+    given: schema.Sender = stored.sender
+    record = _record(given.record) if given.record else None
+    sender = Sender(given.source, given.boot, record, given.age, given.repeat_at)
+    encoder = _encoder(stored.encoder)
+    consistency.check_sender(sender, encoder)
+    return Sensor(encoder, sender)
+
+
+class StoredClusterer:
+    """Its parameters come first, since the settings that they give size all the rest."""
+
+    def __init__(self, checkpoint: bytes) -> None:
+        schemas: dict[int, Any] = {1: version1.Clusterer, 2: schema.Clusterer}
+        self._stored: version1.Clusterer | schema.Clusterer
+        self._stored = container.loads(b"C", schemas, checkpoint)
+        self.parameters = self._stored.parameters
+
+    def core(self, settings: Settings) -> Core:
+        stored = self._stored
+        encoder, receiver = _encoder(stored.encoder), _receiver(stored.receiver)
+        if isinstance(stored, version1.Clusterer):
+            model = version1.migrated(stored.model, settings)
+            return Core(model, encoder, Track.empty(settings.most), receiver)
+        tracks = {(source, boot): _track(track, settings) for source, boot, track in stored.tracks}
+        model = _model(stored.model, settings)
+        return Core(model, encoder, _track(stored.own_track, settings), receiver, tracks)
+
+
+def _encoder(stored: schema.Encoder | version1.Encoder) -> Encoder:
+    if isinstance(stored, version1.Encoder):
+        stored = stored.migrated()
+    try:
+        scheme = Scheme(**msgspec.structs.asdict(stored.scheme))
+    except ValueError as error:
+        raise CheckpointError(f"the checkpoint is damaged: {error}") from None
+    calibrator = Calibrator(
+        scheme,
+        stored.features,
+        stored.current,
+        stored.is_frozen,
+        _fill(np.zeros((), binding.SPAN), stored.span, "calibrator"),
+        stored.origin,
+        stored.inverse_spread,
+        stored.sums,
+        stored.history,
+    )
+    encoder = Encoder(calibrator, stored.sequence, stored.array_width)
+    consistency.check_encoder(encoder)
+    return encoder
+
+
+def _record(stored: schema.Record) -> Record:
+    consistency.check_origin(stored.source, stored.boot, stored.first_row)
+    return Record(stored.source, stored.boot, stored.first_row, stored.calibration)
+
+
+def _receiver(stored: schema.Receiver) -> Receiver:
+    origins = [
+        Origin(
+            o.source, o.boot, Ledger(o.ledger.next_row, o.ledger.gaps), [*map(_record, o.records)]
+        )
+        for o in stored.origins
+    ]
+    receiver = Receiver(origins, stored.counts, stored.waiting_for)
+    consistency.check_receiver(receiver)
+    return receiver
+
+
+def _model(stored: schema.Model, settings: Settings) -> Model:
+    state, clock, p = State.empty(settings), stored.clock, len(stored.features)
+    _fill(state.clock, clock, "clock")
+    consistency.check_clock(state.clock, settings)
+    n, k = clock.n_cells, clock.n_clusters
+    cells = [*range(n), -1] if clock.run_rows else list(range(n))
+    require(
+        "accumulator",
+        fits(stored.origin, "f8", p)
+        and fits(stored.unit, "f8", p)
+        and fits(stored.means, "f4", len(cells), p)
+        and fits(stored.variances, "f4", len(cells), p)
+        and fits(stored.distances, "f4", n * (n - 1) // 2)
+        and fits(stored.centres, "f4", k, p)
+        and fits(stored.recents, "f4", k, p)
+        and fits(stored.pool_centres, "f4", k * clock.is_pooling, p)
+        and fits(stored.codes, "u1", clock.n_stored, *stored.codes.shape[-1:])
+        and stored.codes.shape[1] <= consistency.LONGEST_CODE,
+    )
+    state.add_features(stored.origin)
+    state.lengthen_codes(stored.codes.shape[1])
+    state.unit[:], state.codes[: clock.n_stored] = stored.unit, stored.codes
+    state.cells[cells] = _fill(state.cells[cells], stored.cells, "accumulator")
+    state.means[cells, :p], state.variances[cells, :p] = stored.means, stored.variances
+    state.distances[:n, :n][np.tri(n, k=-1, dtype=bool)] = stored.distances
+    state.distances += state.distances.T
+    _fill(state.clusters[:k], stored.clusters, "clusters")
+    state.centres[:k, :p], state.recents[:k, :p] = stored.centres, stored.recents
+    state.pool_centres[: len(stored.pool_centres), :p] = stored.pool_centres
+    _fill(state.events[: clock.n_events], stored.events, "events")
+    _fill(state.slots[: clock.n_stored], stored.slots, "memory")
+    calibrations = dict(stored.calibrations)
+    model = Model(settings, stored.seed, state, stored.features, calibrations, stored.pause)
+    consistency.check_model(model)
+    return model
+
+
+def _track(stored: schema.Track, settings: Settings) -> Track:
+    track = Track.empty(settings.most)
+    _fill(track.summary, stored.summary, "track")
+    _fill(track.visits, stored.visits, "track")
+    require("track", 0 <= stored.summary.n_rows < consistency.MOST_ROWS)
+    return track
+
+
+def _fill(records: Array, stored: schema.Stored, part: str) -> Array:
+    """Field by field. A number that is not finite, or does not survive its field's type, is bad."""
+    for name in stored.__struct_fields__:
+        given, field = np.asarray(getattr(stored, name)), records[name]
+        require(part, given.shape == field.shape and given.dtype.kind in "fiu")
+        with np.errstate(all="ignore"):
+            field[...] = given
+        require(
+            part, (field == given).all() and (field.dtype.kind != "f" or np.isfinite(field).all())
+        )
+    return records

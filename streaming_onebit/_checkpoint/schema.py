@@ -1,0 +1,213 @@
+"""Version 2 of a checkpoint's body. Nothing that runs is stored as it stands, so only a change to
+this file changes the format.
+
+With p features, n cells and k clusters. A table is a column for each field; a column of whole
+numbers has the narrowest type that holds them. The fields mean what they do in `_kernels/model.h`
+and `_kernels/loops.h`.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import msgspec
+
+from .._checks import Array
+from .._encode.calibration import Calibration
+from .._encode.features import Features
+from .._encode.scheme import Dither, Rotation
+
+
+class Stored(msgspec.Struct, forbid_unknown_fields=True):
+    pass
+
+
+class Scheme(Stored):
+    seed: int
+    standardize: bool
+    dither: Dither
+    rotation: Rotation
+    n_bits: int | None
+    symmetric: bool
+
+
+class Span(Stored):
+    rows: float
+    due: float
+    sampled: float
+    sampled_share: float
+    usual_energy: float
+    clip: float
+    strain: float
+    wild_run: float
+    allowance: float
+
+
+class Encoder(Stored):
+    scheme: Scheme
+    features: Features
+    current: Calibration | None
+    is_frozen: bool
+    span: Span
+    origin: Array  # f8 (p,)
+    inverse_spread: Array  # f8 (p,)
+    sums: Array  # f4 (3, p)
+    history: Array  # f8 (3, p)
+    sequence: int
+    array_width: int | None
+
+
+class Record(Stored):
+    source: str
+    boot: int
+    first_row: int
+    calibration: Calibration
+
+
+class Sender(Stored):
+    source: str
+    boot: int
+    record: Record | None
+    age: int
+    repeat_at: int
+
+
+class Quantizer(Stored):
+    encoder: Encoder
+    sender: Sender
+
+
+class Ledger(Stored):
+    next_row: int
+    gaps: list[tuple[int, int]]
+
+
+class Origin(Stored):
+    source: str
+    boot: int
+    ledger: Ledger
+    records: list[Record]
+
+
+class Receiver(Stored):
+    origins: list[Origin]
+    counts: dict[str, int]
+    waiting_for: list[int]
+
+
+class Clock(Stored):
+    n_rows: int
+    n_cells: int
+    n_clusters: int
+    n_stored: int
+    n_events: int
+    n_regroups: int
+    next_id: int
+    current: int
+    calibration: int
+    head: int
+    run_rows: int
+    regrouped_row: int
+    patience: int
+    revised_row: int
+    review_row: int
+    alarm_row: int
+    calm: int
+    is_pooling: int
+    is_standardized: int
+    row_weight: float
+    thinness: float
+    strain: float
+
+
+class Cells(Stored):
+    """n rows, and one more for the open run if there is one."""
+
+    weight: Array
+    fresh: Array
+    mass: Array
+    concentration: Array
+    scatter: Array
+    noise: Array
+    cheapest: Array
+    cluster: Array
+
+
+class Clusters(Stored):
+    weight: Array
+    concentration: Array
+    scatter: Array
+    noise: Array
+    visits: Array
+    pooled_mass: Array
+    id: Array
+    last_row: Array
+
+
+class Events(Stored):
+    """In the order of their ring."""
+
+    kind: Array
+    row: Array
+    cluster: Array
+    other: Array
+
+
+class Slots(Stored):
+    number: Array
+    calibration: Array
+    cluster: Array
+    variant: Array
+    is_pooled: Array
+
+
+class Model(Stored):
+    seed: int
+    features: Features
+    calibrations: list[tuple[Calibration, int]]
+    pause: int
+    clock: Clock
+    origin: Array  # f8 (p,)
+    unit: Array  # f8 (p,)
+    cells: Cells
+    means: Array  # f4, a row for each of `cells`
+    variances: Array  # the same
+    distances: Array  # f4: the n by n matrix below its diagonal, row by row
+    clusters: Clusters
+    centres: Array  # f4 (k, p)
+    recents: Array  # f4 (k, p)
+    pool_centres: Array  # f4 (k, p) while pooling, and otherwise (0, p)
+    events: Events
+    slots: Slots
+    codes: Array  # u1, a row for each of `slots`
+
+
+class Sequence(Stored):
+    n_rows: int
+    revised_row: int
+    cluster: int
+    id: int
+    lately_error: float
+    usually_error: float
+
+
+class Visits(Stored):
+    """A row for each cluster that the model can have."""
+
+    lead: Array
+    lately: Array
+    usually: Array
+
+
+class Track(Stored):
+    summary: Sequence
+    visits: Visits
+
+
+class Clusterer(Stored):
+    parameters: dict[str, Any]
+    encoder: Encoder
+    receiver: Receiver
+    model: Model
+    own_track: Track
+    tracks: list[tuple[str, int, Track]]  # by source and boot

@@ -1,0 +1,120 @@
+"""Live state to the stored schema."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._checks import Array
+from .._cluster.model import Model
+from .._cluster.tracking import Track
+from .._core import Core, Sensor
+from .._encode.encoder import Encoder
+from .._wire.packet import Record
+from .._wire.receiver import Receiver
+from . import container, schema
+
+Part = TypeVar("Part", bound=schema.Stored)
+
+
+def quantizer(sensor: Sensor) -> bytes:
+    sender = sensor.sender
+    record = _record(sender.record) if sender.record else None
+    stored = schema.Sender(sender.source, sender.boot, record, sender.age, sender.repeat_at)
+    return container.dumps(b"Q", schema.Quantizer(_encoder(sensor.encoder), stored))
+
+
+def clusterer(parameters: dict[str, Any], core: Core) -> bytes:
+    stored = schema.Clusterer(
+        parameters,
+        _encoder(core.encoder),
+        _receiver(core.receiver),
+        _model(core.model),
+        _track(core.own_track),
+        [(*key, _track(track)) for key, track in core.tracks.items()],
+    )
+    return container.dumps(b"C", stored)
+
+
+def _encoder(encoder: Encoder) -> schema.Encoder:
+    calibrator = encoder.calibrator
+    return schema.Encoder(
+        schema.Scheme(**asdict(calibrator.scheme)),
+        calibrator.features,
+        calibrator.current,
+        calibrator.is_frozen,
+        _fields(schema.Span, calibrator.span),
+        calibrator.origin,
+        calibrator.inverse_spread,
+        calibrator.sums,
+        calibrator.history,
+        encoder.sequence,
+        encoder.array_width,
+    )
+
+
+def _record(record: Record) -> schema.Record:
+    return schema.Record(record.source, record.boot, record.first_row, record.calibration)
+
+
+def _receiver(receiver: Receiver) -> schema.Receiver:
+    origins = [
+        schema.Origin(
+            origin.source,
+            origin.boot,
+            schema.Ledger(origin.ledger.next_row, origin.ledger.gaps),
+            list(map(_record, origin.records)),
+        )
+        for origin in receiver.origins
+    ]
+    return schema.Receiver(origins, receiver.counts, receiver.waiting_for)
+
+
+def _model(model: Model) -> schema.Model:
+    state, p, k = model.state, len(model.features), len(model.clusters)
+    clock = _fields(schema.Clock, state.clock)
+    n = clock.n_cells
+    cells = [*range(n), -1] if clock.run_rows else list(range(n))
+    return schema.Model(
+        model.seed,
+        model.features,
+        list(model.calibrations.items()),
+        model.pause,
+        clock,
+        state.origin,
+        state.unit,
+        _columns(schema.Cells, state.cells[cells]),
+        state.means[cells, :p],
+        state.variances[cells, :p],
+        state.distances[:n, :n][np.tri(n, k=-1, dtype=bool)],
+        _columns(schema.Clusters, model.clusters),
+        state.centres[:k, :p],
+        state.recents[:k, :p],
+        state.pool_centres[: k * clock.is_pooling, :p],
+        _columns(schema.Events, state.events[: clock.n_events]),
+        _columns(schema.Slots, model.slots),
+        state.codes[: clock.n_stored],
+    )
+
+
+def _track(track: Track) -> schema.Track:
+    return schema.Track(
+        _fields(schema.Sequence, track.summary), _columns(schema.Visits, track.visits)
+    )
+
+
+def _fields(kind: type[Part], record: Array) -> Part:
+    return kind(*(record[name].item() for name in kind.__struct_fields__))
+
+
+def _columns(kind: type[Part], records: Array) -> Part:
+    return kind(*(_narrowed(records[name]) for name in kind.__struct_fields__))
+
+
+def _narrowed(column: Array) -> Array:
+    if column.dtype.kind == "f":
+        return column
+    largest = max(-int(column.min(initial=0)), int(column.max(initial=0)))
+    return column.astype(np.min_scalar_type(-largest - 1))

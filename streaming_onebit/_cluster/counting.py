@@ -1,0 +1,126 @@
+"""How many clusters there are, when that is not given.
+
+The cells are cut into too many groups, which are then joined two by two. The stored rows judge
+each grouping on the way: a group scores up to 1 if it is clear of all the others, and down to -1
+if it is not. One cluster scores 0.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Array
+from .state import State
+
+N_SPLITS = 20  # the most clusters that one review can add
+# A gap in standard deviations along it. Cutting noise in two gives 2.7 if it is Gaussian and 3.5 if
+# it is flat; flat noise is then held back by having no valley.
+_CLEAR = 3.2
+_DOUBT = 3  # standard errors added to a variance, since the cuts were chosen on the same rows
+_MARGIN = 0.3  # by which a grouping must beat the present one, or ids would come and go
+_FEWEST_ROWS = 4
+
+
+def recounted(state: State, pieces: Array, rows: Array, weights: Array, most: int) -> Array:
+    """A label for each cell. `pieces` is the finest grouping, and `rows` is the memory, decoded."""
+    judge = _Judge(state, rows, weights)
+    best = _renumbered(judge.cells["cluster"])
+    highest = judge.verdict(best).score + _MARGIN
+    while True:
+        verdict = judge.verdict(pieces)
+        if verdict.score > highest:
+            highest, best = verdict.score, pieces
+        if not pieces.any():
+            break
+        pieces = judge.stepped(verdict.joined)
+    while best.max() >= most:
+        best = judge.verdict(best).joined
+    return best
+
+
+class _Verdict(NamedTuple):
+    score: float
+    joined: Array  # the labels once the pair that least deserves to stay apart is one group
+
+
+class _Judge:
+    def __init__(self, state: State, rows: Array, weights: Array) -> None:
+        self.cells = state.cells[: state.clock["n_cells"]]
+        means = state.means[: len(self.cells), : rows.shape[1]].astype(float)
+        numbers = state.slots["number"][: len(rows)]
+        order = numbers.argsort()
+        self.gram = means @ means.T
+        parts = np.array_split(order, 1 + rows.size // 2**20)
+        self.products = np.hstack([means @ rows[part].T for part in parts])  # (cells, rows)
+        self.weights, self.follows = weights[order], np.diff(numbers[order]) == 1
+
+    def stepped(self, labels: Array) -> Array:
+        """After one step of Lloyd's rule on the cells."""
+        shares, _ = self._shares(labels)
+        products = shares @ self.gram
+        return _renumbered((np.vecdot(products, shares)[:, None] - 2 * products).argmin(axis=0))
+
+    def verdict(self, labels: Array) -> _Verdict:
+        if not labels.any():
+            return _Verdict(0, labels)
+        shares, weights = self._shares(labels)
+        gram = shares @ self.gram @ shares.T
+        gaps = np.maximum(gram.diagonal() + gram.diagonal()[:, None] - 2 * gram, 1e-60)
+        clearness = self._clearness(shares, gram.diagonal(), gaps)
+        # Ward's cost, raised for a clear pair, or a small group would be joined before noise is.
+        costs = gaps / (1 / weights + 1 / weights[:, None]) * (1 + clearness.clip(0, 50)) ** 3
+        np.fill_diagonal(costs, np.inf)
+        first, second = divmod(int(costs.argmin()), len(costs))
+        score = (clearness.min(axis=1) - _CLEAR).clip(-1, 1).sum()
+        return _Verdict(score, _renumbered(np.where(labels == first, second, labels)))
+
+    def _shares(self, labels: Array) -> tuple[Array, Array]:
+        """The matrix that averages each group's cells, and the groups' weights."""
+        members = (labels == np.arange(labels.max() + 1)[:, None]) * self.cells["weight"]
+        return members / (weights := members.sum(axis=1))[:, None], weights
+
+    def _clearness(self, shares: Array, norms: Array, gaps: Array) -> Array:
+        """For each pair of groups, their gap over the deviation of their rows along it."""
+        concentration = shares**2 @ self.cells["concentration"]
+        scatter = np.maximum(shares @ (self.cells["scatter"] + self.gram.diagonal()) - norms, 0)
+        scores = norms[:, None] / 2 - shares @ self.products
+        own = scores.argmin(axis=0)
+        # Row h holds each row's place from its own centre, at 0, to centre h, at 1.
+        places = (0.5 - (scores - scores.min(axis=0)) / gaps[:, own]).clip(-2, 2)
+        members = (own == np.arange(len(gaps))[:, None]) * self.weights
+        counts = members.sum(axis=1)[:, None]
+        means = members @ places.T / (counts + 1e-30)
+        places -= means.T[:, own]
+        # One row's worth of the usual variance speaks for a group that has no stored rows.
+        squares, breadth = members @ (places**2).T, scatter[:, None] / gaps
+        np.fill_diagonal(squares, 0)
+        thinness = (squares / (breadth + 1e-30)).sum() / counts.sum() / (len(gaps) - 1)
+        variances = (squares + np.minimum(2 * thinness * breadth, 1)) / (counts + 1)
+
+        # Rows that follow each other closely are fewer than they seem.
+        stays = members[:, 1:] * (self.follows & (own[1:] == own[:-1]))
+        steps = (stays @ (np.diff(places) ** 2).T / 2 + 2 * variances) / (
+            stays.sum(axis=1)[:, None] + 2
+        )
+        variance = (variances + variances.T) / 2 + 1e-12
+        memory = 2 / ((steps + steps.T) / 2 / variance).clip(1e-3, 1) - 1
+        doubt = np.sqrt((concentration + concentration[:, None]) * memory)
+        errors = scatter * concentration / np.maximum(1 - concentration, 0.01)
+        hollowed = np.maximum(1 - (errors + errors[:, None]) / gaps, 0)
+        clearness = hollowed / np.sqrt(variance * (1 + _DOUBT * doubt))
+
+        # A valley between the groups adds up to a half, and a plateau takes as much away.
+        middle = members @ (places + means.T[:, own] > 1 / 3).T
+        peak = members @ (np.abs(places) < 1 / 6).T
+        depth = (np.minimum(peak, peak.T) + 2 * memory**0.5) / (middle + middle.T + 2 * memory**0.5)
+        clearness += (np.log(depth) - 0.3).clip(-1, 1) / 2
+        is_few = concentration > 1 / _FEWEST_ROWS
+        clearness[is_few] = clearness[:, is_few] = 0
+        np.fill_diagonal(clearness, np.inf)
+        return np.asarray(clearness)
+
+
+def _renumbered(labels: Array) -> Array:
+    return np.asarray((np.bincount(labels) > 0).cumsum(dtype=np.int32)[labels] - 1)

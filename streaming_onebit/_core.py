@@ -1,0 +1,169 @@
+"""Both halves of the product, as the public classes, the command line and the adapters use them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ._checks import Array
+from ._cluster.assess import Assessment, assess_deliveries
+from ._cluster.merging import merge_into
+from ._cluster.model import Model
+from ._cluster.settings import Settings
+from ._cluster.state import State
+from ._cluster.summary import Summary
+from ._cluster.tracking import Track
+from ._encode.calibrator import Calibrator
+from ._encode.encoder import Encoder, Run
+from ._encode.features import Features, Table, batch_table, columns_of
+from ._encode.scheme import Scheme
+from ._kernels import binding
+from ._wire.ordering import in_sequence
+from ._wire.packet import Packet, PacketError, Record, Section, check_room, unpack
+from ._wire.receiver import Delivery, Receiver
+from ._wire.sender import Sender
+
+
+@dataclass
+class Sensor:
+    encoder: Encoder
+    sender: Sender
+
+    @classmethod
+    def new(cls, scheme: Scheme, source: str, boot: int) -> Sensor:
+        return cls(Encoder(Calibrator(scheme)), Sender(source, boot))
+
+    @property
+    def features(self) -> Features:
+        return self.encoder.calibrator.features
+
+    def packet(self, table: Table, n_threads: int = 1) -> bytes:
+        n_bits = self.encoder.calibrator.scheme.bits(max(table.width, len(self.features)))
+        check_room(table.n_rows, n_bits)
+        return self.sender.packet(self.encoder.encode_table(table, n_threads))
+
+
+class Stretch(NamedTuple):
+    """Consecutive rows of a packet. Without a record they cannot be decoded, and get -1."""
+
+    record: Record | None
+    sequence: int
+    labels: Array
+    is_new: bool
+
+
+@dataclass
+class Core:
+    """A receiver of packets, with an encoder of its own for float rows."""
+
+    model: Model
+    encoder: Encoder
+    own_track: Track
+    receiver: Receiver = field(default_factory=Receiver)
+    tracks: dict[tuple[str, int], Track] = field(default_factory=dict)  # by source and boot
+    # Points into the parts above, so whatever may replace one of them drops it first.
+    _shortcut: binding.DictLearner | None = None
+
+    @classmethod
+    def new(cls, settings: Settings, scheme: Scheme) -> Core:
+        model = Model(settings, scheme.seed, State.empty(settings))
+        return cls(model, Encoder(Calibrator(scheme)), Track.empty(settings.most))
+
+    @property
+    def features(self) -> Features:
+        return self.model.features
+
+    @property
+    def n_rows(self) -> int:
+        return self.model.engine.n_rows
+
+    def summary(self) -> Summary:
+        return Summary(self.model)
+
+    def table(self, X: object) -> Table:
+        table = batch_table(X)
+        columns_of(table, self.features, self.encoder.array_width)
+        return table
+
+    def learn_dict(self, x: object) -> None:
+        shortcut, encoder = self._shortcut, self.encoder
+        left = shortcut.learn(x) if shortcut else binding.REFUSED
+        if left is None:
+            return
+        if left is binding.REVIEW:
+            self.model.review()
+            return
+        self._shortcut = None
+        if shortcut and left is binding.RENEW:
+            runs = [encoder.encode_row(encoder.calibrator.renew(), shortcut.row)]
+        else:
+            runs = encoder.encode_dict(x)
+        self._learn(runs)
+        moments, view = encoder.calibrator.moments, self.model.view(runs[-1][0])
+        self._shortcut = binding.DictLearner(
+            encoder, encoder.reader, moments, self.model.engine, view, self.own_track
+        )
+
+    def learn_table(self, table: Table, n_threads: int = 1) -> tuple[list[Array], list[Run]]:
+        """The runs of codes that the rows became, and before them the steady labels of each."""
+        self._shortcut = None
+        runs = self.encoder.encode_table(table, n_threads)
+        return self._learn(runs), runs
+
+    def predict(self, table: Table) -> Array:
+        return self.model.ids_of(table)
+
+    def receive(self, packet: Packet) -> list[Stretch]:
+        """Learn the rows that have not come before, and label all."""
+        self._shortcut, sections = None, unpack(packet)
+        deliveries = self.receiver.accept(sections, self._resolve(self.receiver, sections))
+        return [self._take(delivery) for delivery in deliveries]
+
+    def replay(self, packet: Packet, receiver: Receiver) -> list[Stretch]:
+        """Label by the nearest centre, and learn nothing. The books are kept by `receiver`."""
+        sections = unpack(packet)
+        deliveries = receiver.accept(sections, self._resolve(receiver, sections))
+        return [self._take(delivery._replace(status="duplicate")) for delivery in deliveries]
+
+    def assess(self, packet: Packet) -> Assessment[Array, Array]:
+        return assess_deliveries(self.model, self._resolve(self.receiver, unpack(packet)))
+
+    def in_sequence(self, packets: list[bytes]) -> list[bytes]:
+        return in_sequence(packets, self.receiver)
+
+    def restart(self) -> None:
+        self.model.restart()
+
+    def merge(self, other: Core) -> None:
+        self.model.check_fit(list(other.model.calibrations))
+        self._shortcut = None
+        merge_into(self.model, other.model)
+
+    def _learn(self, runs: list[Run]) -> list[Array]:
+        return [self.model.learn(*run, self.own_track) for run in runs]
+
+    def _resolve(self, receiver: Receiver, sections: list[Section]) -> list[Delivery]:
+        deliveries = receiver.resolve(sections)
+        try:
+            self.model.check_fit([record.calibration for record, *_ in deliveries if record])
+        except ValueError as error:
+            raise PacketError(f"the packet is foreign: {error}") from None
+        return deliveries
+
+    def _take(self, delivery: Delivery) -> Stretch:
+        record, sequence, codes, status = delivery
+        if record is None or status == "duplicate":
+            return Stretch(record, sequence, assess_deliveries(self.model, [delivery]).label, False)
+        track = self._track(record.source, record.boot)
+        if status == "late":  # out of sequence, so it must not move the source's label
+            track = track.copy()
+        labels = self.model.learn(record.calibration, sequence, codes, track)
+        return Stretch(record, sequence, labels, True)
+
+    def _track(self, source: str, boot: int) -> Track:
+        if (source, boot) not in self.tracks:
+            if len(self.tracks) >= len(self.receiver.origins):  # some have given way
+                kept = {(origin.source, origin.boot) for origin in self.receiver.origins}
+                self.tracks = {key: track for key, track in self.tracks.items() if key in kept}
+            self.tracks[source, boot] = Track.empty(self.model.settings.most)
+        return self.tracks[source, boot]

@@ -1,0 +1,64 @@
+/* A code becomes a row in the model's coordinates. */
+#ifndef OB_DECODE_H
+#define OB_DECODE_H
+
+#include "model.h"
+#include "rotate.h"
+
+#define OB_FARTHEST 1e12 /* in units, so that weighted squares fit a float */
+
+/* NaN stays NaN. */
+static inline float within_reach(double value, double reach)
+{
+    value = value > reach ? reach : value;
+    return (float)(value < -reach ? -reach : value);
+}
+
+/* Make ready to decode under this view: its row z stands at `shift + stretch * z`. */
+static void look_through(ob_model *m, const ob_view *view)
+{
+    float largest = 1, squares = 0;
+    for (size_t j = 0; j < m->features; j++) {
+        m->shift[j] = within_reach((view->centre[j] - m->origin[j]) * m->inverse_unit[j], OB_FARTHEST);
+        m->stretch[j] = within_reach(view->unit[j] * m->inverse_unit[j], OB_FARTHEST / 65536);
+        largest = m->stretch[j] > largest ? m->stretch[j] : largest;
+        squares += m->stretch[j] * m->stretch[j];
+    }
+    m->largest_amplitude = (float)OB_FARTHEST / largest, m->squared_stretch = squares;
+}
+
+static inline int gain_in(const ob_codec *codec, const uint8_t *code)
+{
+    return codec->has_gain ? code[(codec->n_bits + 7) / 8] : 128;
+}
+
+static inline float amplitude_of(const ob_model *m, const ob_view *view, const uint8_t *code)
+{
+    float amplitude = view->amplitudes[gain_in(view->codec, code)];
+    return amplitude < m->largest_amplitude ? amplitude : m->largest_amplitude;
+}
+
+/* The squared length that coding is expected to have added to the row. */
+static inline float noise_of(const ob_model *m, const ob_view *view, const uint8_t *code)
+{
+    return within_reach((double)m->squared_stretch * view->noises[gain_in(view->codec, code)], 1e30);
+}
+
+/* An unbiased estimate of a code's row, with NaN for the features that its calibration lacks.
+ * `x` has room for two padded codes, as floats. */
+static inline void decode(const ob_model *m, const ob_view *view, const uint8_t *code, uint32_t variant,
+                          float *restrict row, float *x)
+{
+    const ob_codec *codec = view->codec;
+    size_t padded = OB_PADDED(codec->width), n_bytes = (codec->n_bits + 7) / 8, p = m->features;
+    for (size_t j = 0; j < n_bytes; j++) signs8(code[j], x + 8 * j);
+    for (size_t j = codec->n_bits; j < padded; j++) x[j] = 0;
+    float amplitude = amplitude_of(m, view, code) / rotate(codec, variant, 1, x, x + padded);
+    const float *restrict shift = m->shift, *restrict stretch = m->stretch;
+    if (view->where)
+        for (size_t j = 0; j < p; j++) row[j] = shift[j] + stretch[j] * (amplitude * x[view->where[j]]);
+    else
+        for (size_t j = 0; j < p; j++) row[j] = shift[j] + stretch[j] * (amplitude * x[j]);
+}
+
+#endif
