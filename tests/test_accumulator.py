@@ -1,0 +1,225 @@
+"""The accumulator against the matrix Z'HZ, made naively from all the rows so far."""
+
+import copy
+
+import naive
+import numpy as np
+import pytest
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+from streams import agreement, blobs, packets_of
+
+from streaming_onebit import OneBitClusterer, OneBitQuantizer
+from streaming_onebit._clusterer import core_of
+from streaming_onebit._kernels import binding
+
+
+def inner_of(model):
+    return core_of(model).model
+
+
+def cells_of(inner):
+    return inner.state.cells[: inner.state.clock["n_cells"]]
+
+
+def squared_distances_of(gram):
+    return gram.diagonal() + gram.diagonal()[:, None] - 2 * gram
+
+
+class Accumulating(RuleBasedStateMachine):
+    """The twin keeps each row and its weight. Which cell a row joins is the rule's choice, so the
+    twin reads that off the cells' weights.
+    """
+
+    @initialize(p=st.integers(1, 40), standardize=st.booleans(), seed=st.integers(0, 99))
+    def start(self, p, standardize, seed):
+        self.rng, self.p, self.standardize = np.random.default_rng(seed), p, standardize
+        self.inner = inner_of(OneBitClusterer(3, seed=seed))
+        self.inner.make_room(tuple(range(p)), np.zeros(p), 9)
+        self.rows, self.weights, self.members = np.zeros((0, p)), np.zeros(0), np.zeros(0, int)
+        self.recalibrate(1, 0)
+
+    @rule(count=st.integers(1, 40), offset=st.floats(-9, 9))
+    def arrive(self, count, offset):
+        """Once every cell is taken, an arrival may also merge two."""
+        state = self.inner.state
+        for row in self.rng.normal(size=(count, self.p)) + offset:
+            one, before = np.zeros(1, binding.CELL), state.cells["weight"][:-1].copy()
+            one["weight"], one["mass"], one["concentration"] = self.rng.uniform(0.1, 2), 1, 1
+            point = ((row - state.origin) / state.unit).astype("f4")
+            self.inner.engine.deposit(one, point, np.zeros(self.p, "f4"))
+            after = state.cells["weight"][:-1]
+            *merged, cell = sorted(
+                np.flatnonzero(after != before), key=lambda a: after[a] == one["weight"][0]
+            )
+            if merged:  # into another, to free its cell for the new row
+                self.members[self.members == cell] = merged[0]
+            self.rows = np.r_[self.rows, [state.origin + state.unit * point]]
+            self.weights, self.members = (
+                np.r_[self.weights, one["weight"]],
+                np.r_[self.members, cell],
+            )
+
+    @precondition(lambda self: len(self.rows))
+    @rule(rows=st.integers(1, 3000))
+    def fade(self, rows):
+        before = cells_of(self.inner)["weight"].copy()
+        self.inner.state.clock["row_weight"] = growth = 2 ** (rows / 5000)
+        self.inner.engine.regroup(1)
+        factors = cells_of(self.inner)["weight"] / before
+        assert (factors <= 1 / growth + 1e-9).all()  # outliers fade further
+        self.weights *= factors[self.members]
+
+    @rule(size=st.sampled_from([1e-3, 1, 1e3]), offset=st.floats(-50, 50))
+    def recalibrate(self, size, offset):
+        units = (
+            size * self.rng.uniform(0.2, 5, self.p) if self.standardize else np.full(self.p, size)
+        )
+        view = binding.View(np.full(self.p, float(offset)), units * 1.0, float(self.standardize))
+        self.inner.engine.rescale(view)
+
+    @invariant()
+    def equals_the_naive_matrix(self):
+        state, cells = self.inner.state, cells_of(self.inner)
+        n, Y = len(cells), (self.rows - state.origin) / state.unit
+        Z = (self.members[:, None] == np.arange(n)) * self.weights[:, None]
+        assert np.allclose(Z.sum(axis=0), cells["weight"])
+        Z /= Z.sum(axis=0)
+        means, close = (
+            Z.T @ Y,
+            {"rtol": 2e-3, "atol": 1e-5 * np.square(Y).sum(axis=1).max(initial=0)},
+        )
+        expected = squared_distances_of(Z.T @ (Y @ Y.T) @ Z)
+        assert np.allclose(state.distances[:n, :n], expected, **close)
+        assert np.allclose(cells["concentration"], np.square(Z).sum(axis=0), rtol=1e-3)
+        scatter = Z.T @ np.square(Y).sum(axis=1) - np.square(means).sum(axis=1)
+        assert np.allclose(cells["scatter"], scatter, **close)
+        # What hollowing takes off the diagonal is q times the variance over distinct pairs of rows.
+        gaps = squared_distances_of(Y @ Y.T)
+        for a in np.flatnonzero(cells["concentration"] < 0.75):
+            shares, q = Z[:, a], cells["concentration"][a]
+            variance = shares @ gaps @ shares / 2 / (1 - shares @ shares)
+            assert np.allclose(cells["scatter"][a] / (1 - q), variance, **close)
+
+
+TestAccumulating = Accumulating.TestCase
+TestAccumulating.settings = settings(max_examples=25, stateful_step_count=15)
+
+
+@pytest.mark.parametrize("standardize", [False, True])
+def test_every_code_updates_the_matrix(kernel_path, standardize):
+    """Through many calibrations, the matrix stays that of the cells' means."""
+    X = blobs(400, 12, 3)[0] + np.linspace(0, 40, 400)[:, None]
+    model, last = OneBitClusterer(3, seed=0), None
+    inner = inner_of(model)
+    for i, packet in enumerate(packets_of(X, 1, standardize=standardize)):
+        model.learn_packet(packet)
+        n = len(cells_of(inner))
+        means, found = inner.state.means[:n].astype(float), inner.state.distances[:n, :n]
+        assert np.allclose(found, naive.squared_distances(means, means), rtol=1e-3, atol=1e-3)
+        assert sum(model.sizes.values()) == pytest.approx((2 ** (-np.arange(i + 1) / 5000)).sum())
+        assert model.centers != last
+        last = model.centers
+
+
+@pytest.mark.parametrize(("p", "n_bits"), [(64, None), (100, None), (200, 130)])
+def test_the_pool_adds_the_sum_and_the_scatter_of_its_rows(kernel_path, p, n_bits):
+    X, truth = blobs(2600, p, 3, gap=40)
+    sensor, model = OneBitQuantizer(seed=0, n_bits=n_bits), OneBitClusterer(3, seed=0)
+    first = sensor.encode_many(X[:2000])
+    sensor.freeze()
+    model.learn_packet(first)
+    inner, packet = inner_of(model), sensor.encode_many(X[2000:])
+    labels = model.learn_packet(packet)
+    assert agreement(labels, truth[2000:]) == 1
+    slots = inner.slots[inner.slots["is_pooled"] > 0]
+    assert len(slots) > 100
+    rows = naive.decoded([first, packet])[slots["number"]]
+    weights = 2 ** ((slots["number"] - 2599) / 5000)
+
+    def moments():
+        state, cells = inner.state, cells_of(inner)
+        means = state.origin + state.unit * state.means[: len(cells), :p]
+        squares = np.square(means).sum(axis=1) + cells["scatter"] * state.unit[0] ** 2
+        parts = np.c_[np.ones(len(cells)), means, squares] * cells["weight"][:, None]
+        return parts.sum(axis=0) / state.clock["row_weight"]
+
+    before = moments()
+    inner.clusters["scatter"] = 1e9  # so that the sums are trusted in full
+    inner.engine.close_pool()
+    expected = weights @ np.c_[np.ones(len(rows)), rows, np.square(rows).sum(axis=1)]
+    assert np.allclose(moments() - before, expected, rtol=1e-3, atol=0.05)
+
+
+def test_the_pool_changes_nothing_however_rows_are_cut_or_saved():
+    X = blobs(5000, 64, 3, gap=30)[0]
+    X[3500:3600] += 9
+    whole, cut, was_pooling = OneBitClusterer(3, seed=0), OneBitClusterer(3, seed=0), []
+    whole.learn_many(X)
+    for part in np.split(X, [900, 1500, 1501, 2777, 3505, 3550, 4990]):
+        for row in part[:30]:
+            cut.learn_one(dict(enumerate(row)))
+        cut.learn_many(part[30:])
+        cut.assess_many(packets_of(X[:9])[0]), cut.separation
+        cut = copy.deepcopy(cut)
+        was_pooling.append(bool(inner_of(cut).state.clock["is_pooling"]))
+    assert cut.__getstate__() == whole.__getstate__()
+    assert set(was_pooling) == {False, True}
+
+
+@pytest.mark.parametrize("p", [8, 256])
+def test_centres_follow_within_a_few_dozen_rows_and_predictions_agree(p):
+    X, _ = blobs(20_000, p, 2, gap=24)
+    model = OneBitClusterer(2, seed=0)
+    model.learn_many(X[:19_000])
+    for part in np.split(X[19_000:], 20):
+        before = model.centers
+        model.learn_many(part)
+        assert model.centers != before
+        centres = np.array([list(centre.values()) for centre in model.centers.values()])
+        border = centres[0] + np.outer([0.4999, 0.5001], centres[1] - centres[0])
+        assert model.predict_many(border).tolist() == [0, 1]
+        assert [model.predict_one(dict(enumerate(row))) for row in border] == [0, 1]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_regrouping_leaves_no_cell_that_would_rather_move(kernel_path, seed):
+    model = OneBitClusterer(4, seed=seed)
+    model.learn_many(blobs(700, 10, 6, seed, gap=6)[0])
+    model.restart(), model.restart()
+    inner = inner_of(model)
+    cells = cells_of(inner)
+    q, w, labels = cells["concentration"], cells["weight"], cells["cluster"]
+    usual = w @ cells["scatter"] / (w @ (1 - q))
+    errors = np.where(q < 0.75, cells["scatter"] * q / np.maximum(1 - q, 1e-9), q * usual)
+    means = inner.state.means[: len(cells)].astype(float)
+    gram = means @ means.T - np.diag(errors)
+
+    def cost(labels):
+        Z = (labels[:, None] == np.arange(4)) * w[:, None]
+        return w @ gram.diagonal() - ((Z.T @ gram @ Z).diagonal() / Z.sum(axis=0)).sum()
+
+    for a, c in np.ndindex(len(cells), 4):
+        if (labels == labels[a]).sum() > 1:
+            assert cost(np.where(np.arange(len(cells)) == a, c, labels)) > cost(labels) - 1e-3
+
+
+def test_the_spectral_start_cuts_along_the_leading_eigenvector(kernel_path):
+    model = OneBitClusterer(1, seed=0)
+    model.learn_many(blobs(900, 30, 2, gap=8)[0])
+    inner = inner_of(model)
+    pieces, cells = inner.engine.cut_finer(1), cells_of(inner)
+    means = inner.state.means[: len(cells)].astype(float)
+    offsets = (means - np.average(means, 0, cells["weight"])) * np.sqrt(cells["weight"])[:, None]
+    leading = np.linalg.eigh(offsets @ offsets.T)[1][:, -1]
+    assert agreement(pieces, leading > 0) == 1
+
+
+def test_a_faint_signal_in_many_features_is_found():
+    rng = np.random.default_rng(0)
+    truth = rng.integers(2, size=3000)
+    X = rng.normal(size=(3000, 1000)) + np.outer(2 * truth - 1, np.full(1000, 0.1))
+    model = OneBitClusterer(seed=0)
+    labels = np.concatenate([model.learn_packet(packet) for packet in packets_of(X)])
+    assert agreement(truth[1500:], labels[1500:]) > 0.92
