@@ -24,14 +24,14 @@ class Size(NamedTuple):
     symbols: set[str]
 
 
-def measure(p: int, folder: Path) -> Size:
+def measure(p: int, folder: Path, window: int | None = None) -> Size:
     def tool(name: str, *arguments: object) -> str:
         command = [f"arm-none-eabi-{name}", *map(str, arguments)]
         return subprocess.check_output(command, cwd=folder, text=True)
 
-    sensor = OneBitQuantizer(standardize=True, seed=0)
+    sensor = OneBitQuantizer(standardize=True, seed=0, window=window)
     rng = np.random.default_rng(0)
-    sensor.encode_many(rng.normal(rng.normal(0, 100, p), rng.lognormal(size=p), (1000, p)))
+    sensor.encode_many(rng.normal(rng.normal(0, 100, p), rng.lognormal(size=p), (4000, p)))
     (folder / "onebit.h").write_text(sensor.export_c())
     tool("gcc", *FLAGS.split(), "-I.", SENSOR, "-o", "sensor.elf")
     text, data, zeroed = map(int, tool("size", "sensor.elf").splitlines()[1].split()[:3])
@@ -41,10 +41,9 @@ def measure(p: int, folder: Path) -> Size:
 
 
 if __name__ == "__main__":
-    print(
-        "| features | flash, bytes | static RAM, bytes | stack, bytes at most |\n|--:|--:|--:|--:|"
-    )
-    for p in (64, 256):
+    print("| features | window | flash, bytes | static RAM, bytes | stack, bytes at most |")
+    print("|--:|--:|--:|--:|--:|")
+    for p, window in ((64, None), (256, None), (3, 128), (8, 256)):
         with tempfile.TemporaryDirectory() as folder:
-            flash, ram, stack, _ = measure(p, Path(folder))
-        print(f"| {p} | {flash:,} | {ram:,} | {stack:,} |")
+            flash, ram, stack, _ = measure(p, Path(folder), window)
+        print(f"| {p} | {window or '-'} | {flash:,} | {ram:,} | {stack:,} |")

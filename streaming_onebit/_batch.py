@@ -10,7 +10,6 @@ import numpy.typing as npt
 from ._checks import seed_or_random, whole_number
 from ._cluster.gram import HollowGram
 from ._cluster.symmetric import lloyd_signs
-from ._encode.calibrator import Calibrator
 from ._encode.encoder import Encoder
 from ._encode.features import batch_table, positions
 from ._encode.scheme import Dither, Rotation, Scheme
@@ -46,7 +45,7 @@ def quantize(
         if (missing := np.isnan(block).any(axis=0)).any():
             raise ValueError(f"feature {table.name(int(missing.argmax()))!r} has a missing value")
     signs = np.empty((table.n_rows, table.width), np.int8)
-    encoder = Encoder(Calibrator(scheme))
+    encoder = Encoder.new(scheme)
     for calibration, start, codes in encoder.encode_table(table):
         bits = np.unpackbits(codes, axis=1, count=table.width, bitorder="little").view(np.int8)
         if table.columns and (where := positions(table.columns, calibration.features)) is not None:

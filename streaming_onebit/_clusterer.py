@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any, Literal
 
@@ -19,12 +20,14 @@ from ._cluster.tracking import Event
 from ._core import Core
 from ._encode.features import dict_table, like
 from ._encode.scheme import Dither, Rotation, Scheme
+from ._encode.windows import Plan
+from ._segment import segment_packets, segment_rows
 from ._wire.packet import Packet
 from ._wire.receiver import Link
 
 _PARAMETERS = (
     *("n_clusters", "standardize", "seed", "max_clusters", "halflife", "memory"),
-    *("dither", "rotation", "n_bits", "symmetric"),
+    *("dither", "rotation", "n_bits", "symmetric", "window", "hop"),
 )
 
 
@@ -51,7 +54,7 @@ class OneBitClusterer(base.Clusterer, Saveable):
     memory
         How many codes are kept for `labels`, `separation` and "auto". By default 2,048, or 64 for
         each cluster if that is more.
-    dither, rotation, n_bits
+    dither, rotation, n_bits, window, hop
         As for `OneBitQuantizer`. Like `standardize`, they apply to float rows; packets bring
         their own.
     symmetric
@@ -81,6 +84,8 @@ class OneBitClusterer(base.Clusterer, Saveable):
         rotation: Rotation = "hadamard",
         n_bits: int | None = None,
         symmetric: bool = False,
+        window: int | None = None,
+        hop: int | None = None,
     ) -> None:
         settings = Settings.checked(n_clusters, max_clusters, symmetric, halflife, memory)
         scheme = Scheme(seed_or_random(seed), standardize, dither, rotation, n_bits, symmetric)
@@ -88,9 +93,10 @@ class OneBitClusterer(base.Clusterer, Saveable):
         self.max_clusters, self.halflife, self.memory = max_clusters, halflife, memory
         self.dither, self.rotation = dither, rotation
         self.n_bits, self.symmetric = n_bits, symmetric
+        self.window, self.hop = window, hop
         # As they were given, since setting an attribute later changes nothing.
         self._parameters = {name: getattr(self, name) for name in _PARAMETERS}
-        self._core = Core.new(settings, scheme)
+        self._core = Core.new(settings, scheme, Plan.checked(window, hop))
 
     def learn_one(self, x: Mapping[Any, Any]) -> None:
         """Learn one row, given as a dict of features."""
@@ -112,9 +118,13 @@ class OneBitClusterer(base.Clusterer, Saveable):
         return labels[0] if len(labels) == 1 else np.concatenate([np.zeros(0, np.int64), *labels])
 
     def predict_one(self, x: Mapping[Any, Any]) -> int:
-        """The id of the nearest centre; 0 before anything has been learned."""
-        label = self._core.model.for_dicts.label(x)
-        return int(self._core.predict(dict_table(x))[0]) if label is None else label
+        """The id of the nearest centre; 0 before anything has been learned.
+
+        With windows, it is that of the window that would end at this row.
+        """
+        core = self._core
+        label = None if core.encoder.windower else core.model.for_dicts.label(x)
+        return int(core.predict(dict_table(x))[0]) if label is None else label
 
     def predict_many(self, X: Any) -> Any:
         """An id for each row: an array for an array, a series for a data frame."""
@@ -122,14 +132,33 @@ class OneBitClusterer(base.Clusterer, Saveable):
 
     def assess_one(self, x: Mapping[Any, Any]) -> Assessment[int, float]:
         """A row's label, how sure it is, and how far the row lies from every cluster."""
-        found = assess_rows(self._core.model, dict_table(x))
+        found = assess_rows(self._core.model, self._core.as_features(dict_table(x)))
         return Assessment(int(found.label[0]), found.confidence.item(), found.distance.item())
 
     def assess_many(self, X: Any) -> Assessment[Array, Array]:
         """`assess_one` for an array, a data frame or a packet. Nothing is learned."""
         if isinstance(X, Packet):
             return self._core.assess(X)
-        return assess_rows(self._core.model, self._core.table(X))
+        return assess_rows(self._core.model, self._core.as_features(self._core.table(X)))
+
+    def segment(self, X: Any) -> Any:
+        """Label a finished recording with hindsight, from the rows on both sides.
+
+        An array or a data frame gets an id for each row, and a list of packets one for each code.
+        Nothing is learned. If nothing has been, a copy of this model learns the recording first.
+        """
+        X = [X] if isinstance(X, Packet) else list(X) if isinstance(X, Iterator) else X
+        are_packets = isinstance(X, list | tuple) and (not X or isinstance(X[0], Packet))
+        core = self._core
+        if not core.features:
+            core = copy.deepcopy(self)._core
+            for packet in X if are_packets else []:
+                core.receive(packet)
+            if not are_packets:
+                core.learn_table(core.table(X))
+        return (
+            segment_packets(core, X) if are_packets else like(X, segment_rows(core, core.table(X)))
+        )
 
     def restart(self) -> None:
         """Try spectral starts in every cluster, now, and revise `labels`."""
@@ -152,8 +181,7 @@ class OneBitClusterer(base.Clusterer, Saveable):
     @property
     def current(self) -> int:
         """The steady label after the last row learned; 0 before any."""
-        state = self._core.model.state
-        return int(state.clusters["id"][state.clock["current"]])
+        return self._core.current
 
     @property
     def centers(self) -> dict[int, dict[Any, float]]:

@@ -13,6 +13,7 @@ from ._core import Sensor
 from ._encode.calibration import Calibration
 from ._encode.features import batch_table
 from ._encode.scheme import Dither, Rotation, Scheme
+from ._encode.windows import Plan
 from ._wire.c_export import c_header
 from ._wire.packet import MAX_SOURCE_BYTES
 from ._wire.sender import Sender
@@ -45,6 +46,11 @@ class OneBitQuantizer(Saveable):
     boot
         Tells this run from the sensor's other runs, whose rows have the same numbers. By default
         it is random. A receiver takes two runs with one source and boot for duplicates.
+    window
+        Send one code for each stretch of so many rows: each channel's mean, and its power in a few
+        bands. Take a few cycles of the slowest movement that matters.
+    hop
+        The rows from one window to the next; by default a quarter of the window.
 
     Examples
     --------
@@ -65,13 +71,17 @@ class OneBitQuantizer(Saveable):
         symmetric: bool = False,
         source: str = "",
         boot: int | None = None,
+        window: int | None = None,
+        hop: int | None = None,
     ) -> None:
         scheme = Scheme(seed_or_random(seed), standardize, dither, rotation, n_bits, symmetric)
         if not isinstance(source, str) or len(source.encode()) > MAX_SOURCE_BYTES:
             raise ValueError(
                 f"source must be text of at most {MAX_SOURCE_BYTES} bytes, got {source!r}"
             )
-        self._sensor = Sensor.new(scheme, str(source), _boot_or_random(boot))
+        self._sensor = Sensor.new(
+            scheme, Plan.checked(window, hop), str(source), _boot_or_random(boot)
+        )
 
     def encode_one(self, x: Mapping[Any, Any]) -> bytes:
         """A packet for one row, given as a dict of features."""
@@ -88,6 +98,8 @@ class OneBitQuantizer(Saveable):
         """
         self._sensor.sender = Sender(self._sensor.sender.source, _boot_or_random(boot))
         self._sensor.encoder.sequence = 0
+        if windower := self._sensor.encoder.windower:
+            windower.restart()
 
     def freeze(self) -> None:
         """Keep the present calibration for good, as a device does. New features are refused."""
@@ -96,7 +108,7 @@ class OneBitQuantizer(Saveable):
 
     def export_c(self) -> str:
         """A C99 header that makes packets under the present calibration, with no heap."""
-        return c_header(self._calibration())
+        return c_header(self._calibration(), self._sensor.encoder.windower)
 
     def _calibration(self) -> Calibration:
         current = self._sensor.encoder.calibrator.current

@@ -8,7 +8,7 @@
 
 enum { ROWS = 71, PASSES = 14, SLOTS = 704 };
 static uint64_t state = 1, digest;
-static void *blocks[64];
+static void *blocks[80];
 static size_t n_blocks;
 
 static float uniform(void)
@@ -40,8 +40,28 @@ static void run_sensor(const ob_loops *loops, ob_rows rows, int is_standardized)
     ZEROS(s.origin, p), ZEROS(s.inverse_spread, p), ZEROS(s.sums, 3 * p), ZEROS(s.history, 3 * p);
     s.sent_centre = s.origin, s.sent_scale = ZEROS(s.scale, p);
     for (size_t j = 0; j < p; j++) s.inverse_spread[j] = OB_ASLEEP;
-    loops->follow(&s, rows, &taken, zeros(4 * OB_PADDED(p), 4));
+    loops->follow(&s, rows, &taken, zeros(8 * OB_PADDED(p), 4));
     note(s.origin, p * 8), note(s.sums, 3 * p * 4), note(&span, sizeof span);
+}
+
+static void run_windows(const ob_loops *loops, ob_rows rows, size_t length)
+{
+    size_t size = 4, n_bands = length / 4, stride = (rows.width + OB_LANES - 1) / OB_LANES * OB_LANES;
+    while (size < length) size *= 2;
+    uint32_t *edges = zeros(n_bands + 1, 4);
+    for (size_t b = 0; b <= n_bands; b++) edges[b] = (uint32_t)(b < n_bands ? b : size / 2) + 1;
+    float *taper = floats(length), *cosines = floats(3 * size / 4 + 1);
+    ob_window_plan plan = {length, 9, size, n_bands, edges, taper, cosines};
+    ob_windows w = {&plan, rows.width, NULL, stride, NULL, 0, length};
+    size_t count = ((ROWS - length) / 9 + 1) * rows.width * (1 + n_bands);
+    double *features = zeros(count, 8);
+    ZEROS(w.ring, length * stride), ZEROS(w.channels, rows.width);
+    loops->slide(&w, rows, 0, zeros(size * OB_LANES, 4), features);
+    for (size_t j = 0; j < count; j++) features[j] = features[j] == features[j] ? features[j] : 0;
+    note(features, count * 8);
+
+    int32_t *labels = zeros(ROWS, 4);
+    loops->best_path(floats(ROWS * n_bands), ROWS, n_bands, 0.3f, labels), note(labels, ROWS * 4);
 }
 
 /* Returns whether the pool opened. */
@@ -107,7 +127,8 @@ static int run(const ob_loops *loops, size_t p, size_t n_bits, size_t k, int rot
     loops->encode(&codec, rows, 5, codes, zeros(2 * OB_PADDED(width), 4));
     note(codes, ROWS * size);
     run_sensor(loops, rows, k % 3 == 0);
-    ob_view view = {&codec, centre, unit, NULL, amplitudes, amplitudes, k % 3 == 0, 1};
+    run_windows(loops, rows, 2 + 3 * k);
+    ob_view view = {&codec, centre, unit, NULL, amplitudes, amplitudes, k % 3 == 0, k % 4 == 2 ? 4 : 0, 1};
     int has_pooled = run_receiver(loops, &view, codes, rows, k);
 
     double *sums = zeros(8 * size, 8), *weights = zeros(ROWS, 8);

@@ -3,6 +3,7 @@
 import json
 import struct
 import zlib
+from itertools import product
 
 import numpy as np
 from scipy.linalg import hadamard
@@ -68,7 +69,8 @@ class Calibration:
     def __init__(self, packed):
         fields = json.loads(zlib.decompress(packed, wbits=-15))
         self.seed, standardize, level_of_dither, self.kind, n_bits, self.symmetric = fields[:6]
-        level, _, scales, centre = fields[6:]
+        level, _, scales, centre = fields[6:10]
+        standardize = standardize or any(fields[10:11])
         self.unit = np.array([0 if s is None else 2 ** (s / 8 + level) for s in scales])
         self.centre = np.array(centre, float) * np.where(self.unit, self.unit / 8, 1)
         self.n_bits = n_bits or max(len(scales), 1 if self.symmetric else 64)
@@ -102,10 +104,10 @@ def rows_of(packets):
     for packet in packets:
         body = packet[:-4]
         assert zlib.crc32(body) == int.from_bytes(packet[-4:], "little")
-        if body[0] == 0xB2:
+        if body[0] in (0xB2, 0xB4):
             sections = [(*struct.unpack_from("<IH", body, 1), [body[7:]])]
         else:
-            assert struct.unpack_from("<BI", body) == (0xB3, len(packet))
+            assert struct.unpack_from("<BI", body) in [(0xB3, len(packet)), (0xB5, len(packet))]
             sections, body = [], body[5:]
             while body:
                 tag, offset, last, size, length = struct.unpack_from("<IHHHI", body)
@@ -133,6 +135,37 @@ def decoded(packets):
         z = amplitude * twin.signs(code) @ rotations[key]
         rows.append(twin.centre + twin.unit * z[: len(twin.unit)])
     return np.array(rows)
+
+
+def window_features(X, length, hop, n_bands):
+    """For each window and channel: the mean, then each band's power in decibels."""
+    size = 2 ** int(np.ceil(np.log2(length)))
+    edges = [1]
+    for band in range(1, n_bands + 1):
+        edges.append(max(edges[-1] + 1, 1 + round(size / 2 * (band / n_bands) ** 2)))
+    taper = np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2
+    steps, rows = np.full(X.shape[1], np.inf), []
+    for start in range(0, len(X) - length + 1, hop):
+        rows.append([])
+        for c, x in enumerate(X[start : start + length].T):
+            changes = np.abs(np.diff(x))
+            if changes.any():
+                steps[c] = min(
+                    steps[c], max(changes[changes > 0].min(), np.abs(x - x[0]).max() / 128)
+                )
+            power = np.abs(np.fft.rfft((x - x.mean()) * taper, size)) ** 2 / (taper @ taper) / size
+            power[:-1] *= 2
+            bands = np.add.reduceat(power, edges[:-1])
+            floor = (steps[c] ** 2 + 0.03 * bands.sum()) / n_bands
+            rows[-1] += [x.mean(), *10 * np.log10(bands + floor)]
+    return np.array(rows)
+
+
+def best_path(costs, penalty):
+    def total(path):
+        return costs[range(len(costs)), path].sum() + penalty * np.count_nonzero(np.diff(path))
+
+    return min(product(range(costs.shape[1]), repeat=len(costs)), key=total)
 
 
 def hollow_gram(rows):

@@ -9,7 +9,16 @@ from sklearn.metrics import adjusted_rand_score as agreement
 
 from streaming_onebit import OneBitClusterer, OneBitQuantizer
 
-__all__ = ["COMMAND", "ROOT", "agreement", "blobs", "over_the_wire", "packets_of", "run_python"]
+__all__ = [
+    "COMMAND",
+    "ROOT",
+    "agreement",
+    "blobs",
+    "movements",
+    "over_the_wire",
+    "packets_of",
+    "run_python",
+]
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "streaming_onebit"]
@@ -23,6 +32,13 @@ def blobs(n, p, k, seed=0, gap=14):
         centres = np.linalg.qr(centres.T)[0].T * np.sqrt(p)
     truth = rng.integers(k, size=n)
     return centres[truth] * gap / np.sqrt(2 * p) + rng.normal(size=(n, p)), truth
+
+
+def movements(seed, channels=3, visits=(0, 1, 2, 0, 2, 1), length=1200):
+    """Raw signals whose three regimes differ only in how fast they swing, and the regimes."""
+    rng, truth = np.random.default_rng(seed), np.repeat(visits, length)
+    phase = np.array([0.15, 0.6, 1.9])[truth].cumsum()[:, None] + rng.uniform(0, 6, channels)
+    return np.sin(phase) + 0.2 * rng.normal(size=phase.shape), truth
 
 
 def packets_of(X, rows=64, sensor=None, **options):

@@ -76,7 +76,7 @@ class Accumulating(RuleBasedStateMachine):
         units = (
             size * self.rng.uniform(0.2, 5, self.p) if self.standardize else np.full(self.p, size)
         )
-        view = binding.View(np.full(self.p, float(offset)), units * 1.0, float(self.standardize))
+        view = binding.View(np.full(self.p, float(offset)), units * 1.0, float(self.standardize), 0)
         self.inner.engine.rescale(view)
 
     @invariant()

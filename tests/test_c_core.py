@@ -4,9 +4,10 @@ import io
 import platform
 import subprocess
 
+import naive
 import numpy as np
 import pytest
-from streams import COMMAND, ROOT, agreement, blobs, packets_of
+from streams import COMMAND, ROOT, agreement, blobs, movements, packets_of
 
 from streaming_onebit import OneBitClusterer, OneBitQuantizer
 from streaming_onebit._read.packet_file import read_packets
@@ -96,11 +97,31 @@ def test_the_receiver_clusters_a_devices_long_run(tmp_path, tool):
     assert agreement(truth[500:], labels[500:]) > 0.99
 
 
-def test_the_device_fits_a_cortex_m4_with_no_heap(tmp_path, tool):
+@pytest.mark.parametrize(("window", "hop", "rows"), [(64, 16, 1), (100, 7, 50), (4, 9, 300)])
+def test_the_device_turns_raw_samples_into_pythons_packets(tmp_path, tool, window, hop, rows):
+    X, truth = movements(0, channels=4)
+    X = X.astype("f4")
+    X[:, 2], X[700:900, 0], X[:2000, 3] = 5, np.nan, np.round(X[:2000, 3])
+    sensor = frozen_sensor(tmp_path, X, standardize=True, window=window, hop=hop)
+    program = build(tmp_path, tool("cc", "gcc"), *SANITIZED, f"-DROWS_PER_PACKET={rows}", *SENSOR)
+    (tmp_path / "sent").write_bytes(run(program, data=X.tobytes()))
+    sent = packets_in(tmp_path / "sent")
+    sensor.reboot(boot=int.from_bytes(sent[0][19:23], "little"))
+    expected = [packet for packet in packets_of(X, rows, sensor) if len(packet) > 9]
+    assert list(map(len, sent)) == list(map(len, expected))
+    ours, theirs = (
+        np.array([bytearray(row[4]) for row in naive.rows_of(p)]) for p in (sent, expected)
+    )
+    assert len(ours) == (len(truth) - window) // hop + 1
+    assert np.unpackbits(ours ^ theirs).mean() < 0.001  # it has floats where Python has doubles
+
+
+@pytest.mark.parametrize(("p", "window"), [(256, None), (3, 128)])
+def test_the_device_fits_a_cortex_m4_with_no_heap(tmp_path, tool, p, window):
     from device_size import measure
 
     tool("arm-none-eabi-gcc", "gcc-arm-none-eabi libnewlib-arm-none-eabi")
-    size = measure(256, tmp_path)
+    size = measure(p, tmp_path, window)
     assert (size.flash < 16_384, size.ram < 4096) == (True, True)
     assert not {"malloc", "_sbrk"} & size.symbols
     assert "main" in size.symbols

@@ -89,10 +89,9 @@ def test_decoding_is_the_inverse_rotation_of_the_signs(kernel_path, standardize,
     sensor.encode_many(X)
     sensor.reboot()
     packets = [sensor.encode_many(X[:3])]
-    [(record, sequence, codes, _), *_] = Receiver().resolve(unpack(packets[0]))
-    rows, _ = inner.decode(record.calibration, sequence, codes)
+    [(rows, _)] = inner.decoded(Receiver().resolve(unpack(packets[0]))[0])
     found = inner.state.origin + inner.state.unit * rows
-    assert np.allclose(found, naive.decoded(packets)[: len(codes)], rtol=1e-3, atol=1e-3 * p)
+    assert np.allclose(found, naive.decoded(packets)[: len(rows)], rtol=1e-3, atol=1e-3 * p)
 
 
 @pytest.mark.parametrize("row", [np.ones(100), 9 * np.eye(100)[3], np.arange(5.0)], ids=len)

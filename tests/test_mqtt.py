@@ -60,10 +60,14 @@ class Site:
         return server
 
     def watch(self):
+        self.reports = []
+
         def received(_, __, message):
             report = json.loads(message.payload)
             if message.topic.endswith("events"):
                 self.events.append(report)
+            else:
+                self.reports.append(report)
             for row, label in enumerate(report.get("labels", []), report.get("sequence", 0)):
                 self.labels.setdefault(row, set()).add(label)
 
@@ -169,3 +173,17 @@ def test_tls_and_credentials(site, tool):
     assert site.command("publish log.npy --ca-file cert", **login("secret")).wait(60) == 0
     wait_until((site.folder / "model").exists)
     assert site.stop(server).link.learned == 64
+
+
+def test_labels_of_windows_say_which_rows_they_cover(site):
+    site.start_broker()
+    site.watch()
+    server, packets = site.serve(), packets_of(movements(0)[0][:400], 200, window=64)
+    site.send(packets)
+    wait_until(lambda: len(site.labels) == 22)
+    site.stop(server)
+    found = [
+        [report[key] for key in ("sequence", "first_row", "window", "hop")]
+        for report in site.reports
+    ]
+    assert (found[0], [9, 144, 64, 16] in found) == ([0, 0, 64, 16], True)

@@ -65,7 +65,7 @@ def test_a_packet_may_be_empty_or_outlast_a_record():
         (PACKETS[9] + b"x", "corrupt"),
         (PACKETS[9][:50] + b"?" + PACKETS[9][51:], "checksum"),
         (b'{"temperature": 20}', "foreign"),
-        (sealed(b"\xb5" + PACKETS[9][1:-4]), "newer format version 2"),
+        (sealed(b"\xb7" + PACKETS[9][1:-4]), "newer format version 3"),
         (OneBitQuantizer(symmetric=True).encode_many(X[:5]), "symmetric=True"),
         (packet_with(GOOD, code_size=10), "do not fit"),
         (packet_with(GOOD, code_size=8194), "limit of 65536 bits"),

@@ -44,13 +44,13 @@ def add_file(folder, name, rows):
     (folder / "draft").rename(folder / "packets" / name)
 
 
-def start(spark, folder, **options):
+def start(spark, folder, model=MODEL, **options):
     from spark_fleet import SCHEMA
 
     from streaming_onebit.integrations.spark import label_packets
 
     packets = spark.readStream.schema(SCHEMA).option("maxFilesPerTrigger", 1)
-    labels = label_packets(packets.parquet(f"{folder}/packets"), MODEL, **options)
+    labels = label_packets(packets.parquet(f"{folder}/packets"), model, **options)
     return labels.writeStream.start(
         f"{folder}/out", "parquet", checkpointLocation=f"{folder}/state"
     )
@@ -106,3 +106,15 @@ def test_a_wrong_frame_is_named(spark):
 
     with pytest.raises(ValueError, match="columns key and packet"):
         label_packets(spark.range(1), MODEL)
+
+
+def test_labels_of_windows_say_which_rows_they_cover(spark, tmp_path):
+    packets = packets_of(movements(0)[0][:400], 50, window=64)
+    add_file(tmp_path, "0", [("k", packet) for packet in packets])
+    query = start(spark, tmp_path, OneBitClusterer(3, seed=0, window=64))
+    query.processAllAvailable()
+    query.stop()
+    found = spark.read.parquet(f"{tmp_path}/out").toPandas().sort_values("sequence")
+    assert found[["first_row", "last_row"]].values.tolist() == [
+        [i, i + 63] for i in range(0, 337, 16)
+    ]

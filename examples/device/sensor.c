@@ -22,6 +22,7 @@ int main(void)
         size_t count = 0;
         while (count < ROWS_PER_PACKET && board_read(rows + count * OB_FEATURES, OB_FEATURES)) count++;
         if (!count) return 0;
-        board_send(packet, ob_encode(&sensor, rows, count, packet, sizeof packet));
+        size_t length = ob_encode(&sensor, rows, count, packet, sizeof packet);
+        if (length > OB_EMPTY_PACKET) board_send(packet, length); /* rows that end no window make none */
     }
 }

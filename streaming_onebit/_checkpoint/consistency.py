@@ -28,6 +28,7 @@ def check_encoder(encoder: Encoder) -> None:
         "calibrator",
         len(set(calibrator.features)) == p
         and (current.features if current else ()) == calibrator.features
+        and (not current or not p or current.plan == calibrator.plan)
         and fits(calibrator.origin, "f8", p)
         and fits(calibrator.inverse_spread, "f8", p)
         and fits(calibrator.history, "f8", 3, p)
@@ -126,6 +127,7 @@ def check_model(model: Model) -> None:
         and within(slots["cluster"][is_labelled], k)
         and within(slots["variant"], binding.VARIANTS),
     )
+    require("window", len({c.plan and c.plan.length for c in model.calibrations}) <= 1)
     if clock["is_pooling"]:
         last = [c for c, number in model.calibrations.items() if number == clock["calibration"]]
         require("pool", last and last[0].features == model.features)

@@ -16,13 +16,14 @@ from .._core import Core, Sensor
 from .._encode.calibrator import Calibrator
 from .._encode.encoder import Encoder
 from .._encode.scheme import Scheme
+from .._encode.windows import Plan, Windower
 from .._kernels import binding
 from .._wire.ledger import Ledger
 from .._wire.packet import Record
 from .._wire.receiver import Origin, Receiver
 from .._wire.sender import Sender
 from . import consistency, container, schema, version1
-from .consistency import fits
+from .consistency import fits, within
 from .container import CheckpointError, require
 
 
@@ -62,10 +63,14 @@ def _encoder(stored: schema.Encoder | version1.Encoder) -> Encoder:
         stored = stored.migrated()
     try:
         scheme = Scheme(**msgspec.structs.asdict(stored.scheme))
+        windower = _windower(stored.windower) if stored.windower else None
+    except CheckpointError:
+        raise
     except ValueError as error:
         raise CheckpointError(f"the checkpoint is damaged: {error}") from None
     calibrator = Calibrator(
         scheme,
+        windower.plan_in_use if windower else None,
         stored.features,
         stored.current,
         stored.is_frozen,
@@ -75,9 +80,30 @@ def _encoder(stored: schema.Encoder | version1.Encoder) -> Encoder:
         stored.sums,
         stored.history,
     )
-    encoder = Encoder(calibrator, stored.sequence, stored.array_width)
+    encoder = Encoder(calibrator, windower, stored.sequence, stored.array_width)
     consistency.check_encoder(encoder)
     return encoder
+
+
+def _windower(stored: schema.Windower) -> Windower:
+    windower = Windower.empty(Plan.stated(stored.length, stored.hop, stored.n_bands, 0))
+    length, names = stored.length, stored.names
+    require(
+        "window",
+        fits(stored.ring, "f8", length, len(names))
+        and within(np.abs(stored.ring), 2 * binding.LARGEST)
+        and len(set(names)) == len(names)
+        and 0 <= stored.head < length
+        and 0 < stored.countdown <= max(length, stored.hop),
+    )
+    windower.widen(names)
+    windower.ring[:, : len(names)] = stored.ring
+    windower.head, windower.countdown = stored.head, stored.countdown
+    require(
+        "window",
+        within(_fill(windower.channels, stored.channels, "window")["step"], 4 * binding.LARGEST),
+    )
+    return windower
 
 
 def _record(stored: schema.Record) -> Record:

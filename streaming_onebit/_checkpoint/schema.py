@@ -43,6 +43,24 @@ class Span(Stored):
     allowance: float
 
 
+class Channels(Stored):
+    step: Array
+    absence: Array
+    has_begun: Array
+    was_still: Array
+
+
+class Windower(Stored):
+    length: int
+    hop: int
+    n_bands: int
+    names: Features
+    ring: Array  # f8 (length, channels)
+    head: int
+    countdown: int
+    channels: Channels
+
+
 class Encoder(Stored):
     scheme: Scheme
     features: Features
@@ -55,6 +73,7 @@ class Encoder(Stored):
     history: Array  # f8 (3, p)
     sequence: int
     array_width: int | None
+    windower: Windower | None
 
 
 class Record(Stored):
@@ -116,6 +135,7 @@ class Clock(Stored):
     is_pooling: int
     is_standardized: int
     row_weight: float
+    overlap: float
     thinness: float
     strain: float
 
@@ -189,6 +209,7 @@ class Sequence(Stored):
     id: int
     lately_error: float
     usually_error: float
+    restlessness: float
 
 
 class Visits(Stored):

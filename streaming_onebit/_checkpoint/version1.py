@@ -51,7 +51,7 @@ class Encoder(msgspec.Struct):
         span = schema.Span(rows, due, sampled, share, usual, clip, strain, wild_run, old.allowance)
         arrays = old.origin, old.inverse_spread, old.sums, old.history
         head = old.scheme, old.features, old.current, old.is_frozen
-        return schema.Encoder(*head, span, *arrays, self.sequence, self.array_width)
+        return schema.Encoder(*head, span, *arrays, self.sequence, self.array_width, None)
 
 
 class Quantizer(msgspec.Struct):

@@ -12,6 +12,7 @@ from .._cluster.model import Model
 from .._cluster.tracking import Track
 from .._core import Core, Sensor
 from .._encode.encoder import Encoder
+from .._encode.windows import Windower
 from .._wire.packet import Record
 from .._wire.receiver import Receiver
 from . import container, schema
@@ -52,6 +53,26 @@ def _encoder(encoder: Encoder) -> schema.Encoder:
         calibrator.history,
         encoder.sequence,
         encoder.array_width,
+        _windower(encoder.windower) if encoder.windower else None,
+    )
+
+
+def _windower(windower: Windower) -> schema.Windower:
+    plan, names, channels = (
+        windower.plan,
+        windower.names,
+        _columns(schema.Channels, windower.channels),
+    )
+    ring = windower.ring[:, : len(names)]
+    return schema.Windower(
+        plan.length,
+        plan.hop,
+        plan.n_bands,
+        names,
+        ring,
+        windower.head,
+        windower.countdown,
+        channels,
     )
 
 

@@ -28,6 +28,7 @@ from .report import Tally, column_lines, link_line
 @click.option("--relabel", is_flag=True, help="Label all rows with the final model.")
 @click.option("--plot", type=click.Path(dir_okay=False), help="Draw the result to this PNG file.")
 @shared.standardize
+@shared.windows
 @shared.reading
 def cluster(
     file: str,
@@ -76,7 +77,9 @@ def cluster(
             model.save(checkpoint)
     for line in column_lines(source) if isinstance(source, Rows) else [link_line(model.link)]:
         say(line)
-    for line in tally.lines(n_bytes or sent, len(core_of(model).features)):
+    core = core_of(model)
+    hop = core.plan.hop if core.plan and not isinstance(source, Rows) else 1
+    for line in tally.lines(n_bytes or sent, len(core.inputs) * hop):
         say(line)
     if is_file and not relabel and tally.is_unlike(model.sizes):
         say("note: the final model divides the rows otherwise; --relabel labels them all with it")
@@ -90,10 +93,11 @@ def _write(
     tally: Tally,
     progress: Progress,
 ) -> int:
-    n_bytes, head = 0, [header(source)]
-    for part in labelled(source, model, learn):
+    n_bytes = 0
+    for i, part in enumerate(labelled(source, model, learn)):
+        head = [] if i else [header(source, model)]
         write_csv(out, [*head, *zip(*part.columns, part.labels, strict=True)])
         tally.add(part.labels, part.truth)
         progress.add(len(part.labels))
-        n_bytes, head = n_bytes + part.n_bytes, []
+        n_bytes += part.n_bytes
     return n_bytes

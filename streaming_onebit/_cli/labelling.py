@@ -9,7 +9,7 @@ import numpy as np
 
 from .._clusterer import OneBitClusterer, core_of
 from .._core import Core
-from .._encode.features import Features
+from .._encode.features import Features, table_of
 from .._read.numbers import is_missing, is_number, plain
 from .._read.rows import Rows
 from .._read.source import InputError, name_key
@@ -25,10 +25,15 @@ class Labelled(NamedTuple):
     truth: list[Hashable | None] | None = None
 
 
-def header(source: Rows | Iterator[bytes]) -> list[str]:
+def header(source: Rows | Iterator[bytes], model: OneBitClusterer) -> list[str]:
     if isinstance(source, Rows):
         return [*as_text([column.name for column in source.columns]), "cluster"]
-    return ["source", "sequence", "cluster"]
+    return [
+        "source",
+        "sequence",
+        *(["first_row", "last_row"] if core_of(model).plan else []),
+        "cluster",
+    ]
 
 
 def labelled(
@@ -40,14 +45,29 @@ def labelled(
 
 
 def _from_rows(rows: Rows, core: Core, learn: bool) -> Iterator[Labelled]:
-    features = _as_the_model_names_them(rows, core.features)
+    features = _as_the_model_names_them(rows, core.inputs)
     sender = Sender("", 0)  # makes the packets that a link would carry, to count their bytes
+    windower, last = None if learn else core.windower(), core.current
+    if windower:
+        windower.restart()
     for batch in rows.batches():
+        table, n_bytes = batch.table(features), 0
+        own = windower or core.encoder.windower
+        first_end = own.countdown - 1 if own else 0
         if learn:
-            parts, runs = core.learn_table(batch.table(features))
-            labels, n_bytes = np.concatenate(parts), len(sender.packet(runs))
+            parts, runs = core.learn_table(table)
+            labels, n_bytes = (
+                np.concatenate([np.zeros(0, np.int64), *parts]),
+                len(sender.packet(runs)) * bool(runs),
+            )
         else:
-            labels, n_bytes = core.predict(batch.table(features)), 0
+            labels = core.model.ids_of(
+                (table_of(*part) for part in windower.over(table)) if windower else [table]
+            )
+        if own:  # a row has the label of the last window to end
+            ended = np.maximum((np.arange(table.n_rows) - first_end) // own.plan.hop + 1, 0)
+            labels = np.append(last, labels)[ended]
+            last = labels[-1]
         columns: list[Sequence[object]] = [
             as_text(cells) if column.left_out or column.is_empty else list(map(str.strip, cells))
             for column, cells in zip(rows.columns, batch.cells, strict=True)
@@ -62,12 +82,19 @@ def _from_packets(packets: Iterable[bytes], core: Core, learn: bool) -> Iterator
         stretches = core.receive(packet) if learn else core.replay(packet, receiver)
         sources: list[str] = []
         sequences: list[int | None] = []
+        firsts: list[int | None] = []
+        lasts: list[int | None] = []
         labels: list[int] = []
         for record, start, own, _ in stretches:
             sources += as_text([record.source if record else ""]) * len(own)
             sequences += range(start, start + len(own)) if record else [None] * len(own)
             labels += own.tolist()
-        yield Labelled([sources, sequences], labels, len(packet))
+            if plan := record and record.calibration.plan:
+                first, last = plan.rows_of(start, len(own))
+            firsts += first if plan else [None] * len(own)
+            lasts += last if plan else [None] * len(own)
+        columns: list[Sequence[object]] = [sources, sequences]
+        yield Labelled([*columns, firsts, lasts] if core.plan else columns, labels, len(packet))
 
 
 def _as_the_model_names_them(rows: Rows, known: Features) -> Features:

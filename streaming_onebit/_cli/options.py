@@ -81,6 +81,15 @@ standardize = click.option(
     default=None,
     help="Give each column the same weight, whatever its unit.  [default: standardize]",
 )
+windows = together(
+    click.option(
+        "--window",
+        type=int,
+        metavar="ROWS",
+        help="Cluster stretches of so many rows by their level and spectrum; for raw signals.",
+    ),
+    click.option("--hop", type=int, metavar="ROWS", help="Between windows.  [default: a quarter]"),
+)
 output = click.option(
     "-o", "--output", type=click.Path(dir_okay=False), help="Write here, not to standard output."
 )

@@ -12,7 +12,7 @@ from .._quantizer import OneBitQuantizer, sensor_of
 from .._read.opening import opened
 from .._read.rows import Rows
 from .._read.source import InputError, Options
-from .._wire.packet import VERSION, unpack
+from .._wire.packet import HEAD_BYTES, unpack, version_of
 from .._wire.receiver import Receiver
 from . import options as shared
 from .interrupts import reading_until_interrupted
@@ -26,10 +26,11 @@ sensing = shared.together(
         type=click.IntRange(1, 4096),
         default=64,
         show_default=True,
-        help="The most rows in a packet. A pause in the input also ends one.",
+        help="The most rows, or windows, in a packet. A pause in the input also ends one.",
     ),
     shared.seed,
     shared.standardize,
+    shared.windows,
     shared.reading,
 )
 
@@ -42,18 +43,24 @@ def send_packets(
     source: str,
     seed: int | None,
     standardize: bool | None,
+    window: int | None,
+    hop: int | None,
 ) -> list[str]:
     """Returns the lines of a summary."""
-    sensor = sensor_of(OneBitQuantizer(standardize is not False, seed or 0, source=source))
-    n_rows = n_bytes = 0
+    sensor = sensor_of(
+        OneBitQuantizer(standardize is not False, seed or 0, source=source, window=window, hop=hop)
+    )
+    n_rows, n_bytes, windower = 0, 0, sensor.encoder.windower
     with opened(file, options) as table, Progress() as progress:
         if not isinstance(table, Rows):
             raise InputError("it holds packets already")
-        for batch in table.batches(rows):
+        for batch in table.batches(rows * (windower.plan.hop if windower else 1)):
             packet = sensor.packet(batch.table(table.features))
-            send(packet)
+            if len(packet) > HEAD_BYTES:  # rows that end no window make an empty one
+                send(packet)
+                n_bytes += len(packet)
             progress.add(len(batch.values))
-            n_rows, n_bytes = n_rows + len(batch.values), n_bytes + len(packet)
+            n_rows += len(batch.values)
     n_features = len(sensor.features)
     return [*column_lines(table), f"rows: {n_rows:,}", bytes_line(n_rows, n_features, n_bytes)]
 
@@ -78,6 +85,7 @@ def inspect(file: str) -> None:
     """List the sections of the packets in FILE, as CSV."""
     receiver = Receiver()
     n_packets = n_rows = n_bytes = n_features = 0
+    version = 1
     with opened(file, Options()) as packets, destination(None) as out:
         if isinstance(packets, Rows):
             raise InputError("it holds a table, not packets")
@@ -96,8 +104,8 @@ def inspect(file: str) -> None:
                 tag, carried = f"0x{section.tag:08x}", "yes" if section.record else "no"
                 write_csv(out, [[n_packets, len(packet), *cells, tag, carried]])
                 n_rows += len(codes)
-            n_bytes += len(packet)
-    say(f"packets: {n_packets:,}, in format version {VERSION}")
+            n_bytes, version = n_bytes + len(packet), max(version, version_of(packet))
+    say(f"packets: {n_packets:,}, in format version {version}")
     say(f"rows: {n_rows:,}")
     say(bytes_line(n_rows, n_features, n_bytes))
     say(link_line(receiver.link))

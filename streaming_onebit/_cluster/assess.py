@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Iterable
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -10,8 +12,6 @@ from .._checks import Array
 from .._encode.features import Table
 from .._wire.receiver import Delivery
 from .model import Model
-
-_BLOCK_ENTRIES = 2**20
 
 Label = TypeVar("Label", int, Array)
 Number = TypeVar("Number", float, Array)
@@ -30,22 +30,19 @@ class Assessment(NamedTuple, Generic[Label, Number]):
     distance: Number
 
 
-def assess_rows(model: Model, table: Table) -> Assessment[Array, Array]:
-    return _joined(table.mapped(model.features, lambda rows: _assessed(model, rows)))
+def assess_rows(model: Model, tables: Iterable[Table]) -> Assessment[Array, Array]:
+    assess = functools.partial(_assessed, model)
+    return _joined([part for table in tables for part in table.mapped(model.features, assess)])
 
 
 def assess_deliveries(model: Model, deliveries: list[Delivery]) -> Assessment[Array, Array]:
     parts = []
-    for record, sequence, codes, _ in deliveries:
-        if record is None:
-            parts.append((np.full(len(codes), -1), *np.full((2, len(codes)), np.nan)))
-            continue
-        step = max(_BLOCK_ENTRIES // record.calibration.width, 1)
-        for start in range(0, len(codes), step):
-            decoded = model.decode(
-                record.calibration, sequence + start, codes[start : start + step]
-            )
-            parts.append(_assessed(model, *decoded))
+    for delivery in deliveries:
+        if delivery.record:
+            parts += [_assessed(model, *block) for block in model.decoded(delivery)]
+        else:
+            n_rows = len(delivery.codes)
+            parts.append((np.full(n_rows, -1), *np.full((2, n_rows), np.nan)))
     return _joined(parts)
 
 

@@ -2,7 +2,7 @@
 
 The cells are cut into too many groups, which are then joined two by two. The stored rows judge
 each grouping on the way: a group scores up to 1 if it is clear of all the others, and down to -1
-if it is not. One cluster scores 0.
+if it is not, and a large group has more say. One cluster scores 0.
 """
 
 from __future__ import annotations
@@ -17,9 +17,10 @@ from .state import State
 N_SPLITS = 20  # the most clusters that one review can add
 # A gap in standard deviations along it. Cutting noise in two gives 2.7 if it is Gaussian and 3.5 if
 # it is flat; flat noise is then held back by having no valley.
-_CLEAR = 3.2
-_DOUBT = 3  # standard errors added to a variance, since the cuts were chosen on the same rows
+_CLEAR = 3.25
+_DOUBT = 2.5  # standard errors added to a variance, since the cuts were chosen on the same rows
 _MARGIN = 0.3  # by which a grouping must beat the present one, or ids would come and go
+_MOST_LAPSE = 0.4  # of a group's scatter, in its error; or a regime seen once could never count
 _FEWEST_ROWS = 4
 
 
@@ -51,6 +52,7 @@ class _Judge:
         means = state.means[: len(self.cells), : rows.shape[1]].astype(float)
         numbers = state.slots["number"][: len(rows)]
         order = numbers.argsort()
+        self.overlap, self.n_features = float(state.clock["overlap"]), rows.shape[1]
         self.gram = means @ means.T
         parts = np.array_split(order, 1 + rows.size // 2**20)
         self.products = np.hstack([means @ rows[part].T for part in parts])  # (cells, rows)
@@ -73,7 +75,8 @@ class _Judge:
         costs = gaps / (1 / weights + 1 / weights[:, None]) * (1 + clearness.clip(0, 50)) ** 3
         np.fill_diagonal(costs, np.inf)
         first, second = divmod(int(costs.argmin()), len(costs))
-        score = (clearness.min(axis=1) - _CLEAR).clip(-1, 1).sum()
+        says = np.sqrt(weights / weights.mean()).clip(min=0.5)
+        score = says @ (clearness.min(axis=1) - _CLEAR).clip(-1, 1)
         return _Verdict(score, _renumbered(np.where(labels == first, second, labels)))
 
     def _shares(self, labels: Array) -> tuple[Array, Array]:
@@ -99,27 +102,48 @@ class _Judge:
         thinness = (squares / (breadth + 1e-30)).sum() / counts.sum() / (len(gaps) - 1)
         variances = (squares + np.minimum(2 * thinness * breadth, 1)) / (counts + 1)
 
-        # Rows that follow each other closely are fewer than they seem.
         stays = members[:, 1:] * (self.follows & (own[1:] == own[:-1]))
-        steps = (stays @ (np.diff(places) ** 2).T / 2 + 2 * variances) / (
-            stays.sum(axis=1)[:, None] + 2
-        )
-        variance = (variances + variances.T) / 2 + 1e-12
-        memory = 2 / ((steps + steps.T) / 2 / variance).clip(1e-3, 1) - 1
-        doubt = np.sqrt((concentration + concentration[:, None]) * memory)
-        errors = scatter * concentration / np.maximum(1 - concentration, 0.01)
-        hollowed = np.maximum(1 - (errors + errors[:, None]) / gaps, 0)
-        clearness = hollowed / np.sqrt(variance * (1 + _DOUBT * doubt))
+        n_stays = stays.sum(axis=1)[:, None]
+        steps = (stays @ (np.diff(places) ** 2).T / 2 + 2 * variances) / (n_stays + 2)
+        variance, step = (variances + variances.T) / 2 + 1e-12, (steps + steps.T) / 2
+        memory = _correlation_time(step, variance)
+
+        # The means' own errors come off the gap. They are larger if rows follow each other closely,
+        # which shows once the codes' noise is set aside. Windows always do, and are judged below.
+        noise = shares @ self.cells["noise"]
+        errors = (scatter * concentration / np.maximum(1 - concentration, 0.01))[:, None]
+        doubt = np.zeros(gaps.shape)
+        if not self.overlap:
+            white = np.minimum(
+                (noise + noise[:, None]) / 2 / self.n_features / gaps, 0.9 * variance
+            )
+            lapse = concentration[:, None] * (_correlation_time(step - white, variance - white) - 1)
+            errors = errors + np.maximum(scatter - noise, 0)[:, None] * np.minimum(
+                lapse, _MOST_LAPSE
+            )
+            doubt = _DOUBT * np.sqrt((concentration + concentration[:, None]) * memory)
+        clearness = np.maximum(1 - (errors + errors.T) / gaps, 0) / np.sqrt(variance * (1 + doubt))
 
         # A valley between the groups adds up to a half, and a plateau takes as much away.
         middle = members @ (places + means.T[:, own] > 1 / 3).T
-        peak = members @ (np.abs(places) < 1 / 6).T
-        depth = (np.minimum(peak, peak.T) + 2 * memory**0.5) / (middle + middle.T + 2 * memory**0.5)
+        peak, slack = members @ (np.abs(places) < 1 / 6).T, 2 * np.sqrt(memory)
+        depth = (np.minimum(peak, peak.T) + slack) / (middle + middle.T + slack)
         clearness += (np.log(depth) - 0.3).clip(-1, 1) / 2
+
+        # Visits that outlast the rows' own memory add up to one. Among windows, short ones cost.
+        n_rows = (members[:, 1:] * self.follows).sum(axis=1)[:, None]
+        dwell = (n_rows + 1) / (n_rows - n_stays + 1)
+        dwell = np.minimum(dwell, dwell.T) / (0.7 * self.overlap or 2.5 * memory)
+        clearness += np.log(dwell).clip(-1 if self.overlap else 0, 1)
         is_few = concentration > 1 / _FEWEST_ROWS
         clearness[is_few] = clearness[:, is_few] = 0
         np.fill_diagonal(clearness, np.inf)
         return np.asarray(clearness)
+
+
+def _correlation_time(step: Array, variance: Array) -> Array:
+    """The rows that make one independent row, from half their mean squared step."""
+    return np.asarray(2 / (step / variance).clip(1e-3, 1) - 1)
 
 
 def _renumbered(labels: Array) -> Array:

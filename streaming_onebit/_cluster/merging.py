@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import Array
 from .._encode.features import positions, rearranged
+from .._encode.windows import overlap_of
 from .._kernels import binding
 from .model import Model
 
@@ -35,7 +36,9 @@ def _merge_cells(model: Model, other: Model) -> None:
         return rearranged(vectors[:, : len(other.features)].astype(float), where)
 
     [origin], [unit] = arranged(theirs.origin[None]), np.nan_to_num(arranged(theirs.unit[None]))
-    view = binding.View(origin, unit, float(theirs.clock["is_standardized"]))
+    view = binding.View(
+        origin, unit, float(theirs.clock["is_standardized"]), overlap_of(other.plan)
+    )
     model.engine.rescale(view)
     cells = theirs.cells[: theirs.clock["n_cells"]]
     inverse = np.divide(1, ours.unit, out=np.zeros(len(unit)), where=ours.unit > 1e-300)

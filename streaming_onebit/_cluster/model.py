@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,13 +12,16 @@ from .._checks import Array
 from .._encode.calibration import Calibration
 from .._encode.features import Features, Table, positions, same
 from .._encode.scheme import MAX_WIDTH
+from .._encode.windows import Plan, overlap_of
 from .._kernels import binding
+from .._wire.receiver import Delivery
 from .counting import N_SPLITS, recounted
 from .settings import Settings
 from .state import State
 from .symmetric import restart_symmetric
 from .tracking import KINDS, Event, Track
 
+_BLOCK_ENTRIES = 2**20
 _RESTART_ROUNDS = 3
 _SHORTEST_WAIT, _LONGEST_WAIT = 16, 4096  # between reviews, in rows
 
@@ -44,6 +48,11 @@ class Model:
     @cached_property
     def _views(self) -> dict[Calibration, binding.View]:
         return {}
+
+    @property
+    def plan(self) -> Plan | None:
+        """That of the newest calibration. All have windows of one length, or none has any."""
+        return next(reversed(self.calibrations)).plan if self.calibrations else None
 
     @property
     def clusters(self) -> Array:
@@ -125,17 +134,25 @@ class Model:
         if not self.settings.symmetric:  # whose review has set every label
             self.state.clock["revised_row"] = self.engine.n_rows
 
-    def ids_of(self, table: Table) -> Array:
-        labels = table.mapped(self.features, self.engine.label)
+    def ids_of(self, tables: Iterable[Table]) -> Array:
+        labels = [
+            part for table in tables for part in table.mapped(self.features, self.engine.label)
+        ]
         return self.clusters["id"].take(np.concatenate([np.zeros(0, np.intp), *labels]))
 
-    def decode(self, calibration: Calibration, sequence: int, codes: Array) -> tuple[Array, Array]:
-        """The rows in the model's units, with NaN for what they lack, and the noise in each."""
-        variants = (sequence + np.arange(len(codes))) % calibration.scheme.variants
-        return self.engine.decode(self.view(calibration), codes, variants.astype(np.uint8))
+    def decoded(self, delivery: Delivery) -> Iterator[tuple[Array, Array]]:
+        """Blocks of rows in the model's units, with NaN for what they lack, and their noise."""
+        record, sequence, codes, _ = delivery
+        assert record is not None
+        calibration, view = record.calibration, self.view(record.calibration)
+        step = max(_BLOCK_ENTRIES // max(len(self.features), 1), 1)
+        for start in range(0, len(codes), step):
+            block = codes[start : start + step]
+            variants = (sequence + start + np.arange(len(block))) % calibration.scheme.variants
+            yield self.engine.decode(view, block, variants.astype(np.uint8))
 
     def stored_rows(self) -> tuple[Array, Array]:
-        """`decode` for the memory, slot by slot. What a row lacks comes from its nearest centre."""
+        """`decoded` for the memory, by slot. What a row lacks comes from its nearest centre."""
         slots = self.slots
         rows = np.empty((len(slots), len(self.features)), np.float32)
         noises = np.empty(len(slots), np.float32)
@@ -162,8 +179,16 @@ class Model:
             centre, unit = np.append(centre, np.nan)[where], np.append(unit, 0)[where]
             where = where.clip(min=0).astype(np.int32)
         number = self.calibrations.get(calibration)
-        deviations = 2.0**calibration.level * calibration.scheme.standardize
-        view = binding.View(centre, unit, deviations, calibration.codec, where, number or 0)
+        deviations = 2.0**calibration.level * calibration.is_scaled
+        view = binding.View(
+            centre,
+            unit,
+            deviations,
+            overlap_of(calibration.plan),
+            calibration.codec,
+            where,
+            number or 0,
+        )
         if number is not None:
             self._views[calibration] = view
         return view

@@ -15,9 +15,10 @@ from scipy.special import erf
 from .._checks import Array
 from .._kernels import binding
 from .._kernels.binding import MAX_OCTAVES
-from .features import Feature, numbered, same
+from .features import Feature, Features, numbered, positions, same
 from .haar import haar_and_transpose
 from .scheme import MAX_WIDTH, ROTATED_DITHER, ROTATIONS, UNROTATED_DITHER, Dither, Scheme
+from .windows import Plan, channels_of, features_of
 
 NO_CLIP = 1e15  # squares still fit a 32-bit float
 MAX_TEXT = 2**24
@@ -40,6 +41,9 @@ class Description(msgspec.Struct, array_like=True, forbid_unknown_fields=True):
     features: tuple[Feature, ...] | None
     scales: Annotated[list[_Eighths | None], msgspec.Meta(max_length=MAX_WIDTH)]
     centre: list[int | float]
+    # Version 2. With a window, `features` names the channels.
+    window: tuple[int, int, int] | None = None  # its length, its hop and the bands of a channel
+    picks: list[Annotated[int, msgspec.Meta(ge=0)]] | None = None  # among the channels' features
 
 
 _DESCRIPTIONS = msgspec.json.Decoder(Description)
@@ -66,12 +70,9 @@ class Calibration:
             given.symmetric,
         )
         self.scheme.check_width(width)
-        self.features = numbered(width) if given.features is None else given.features
-        if (
-            given.features is not None
-            and not len(self.features) == len(set(self.features)) == width
-        ):
-            raise ValueError("its features and its scales do not match")
+        self.plan = Plan.stated(*given.window) if given.window else None
+        self.version = 2 if self.plan else 1
+        self.features = _features(given, self.plan)
         self.n_bits = self.scheme.bits(width)
         self.code_size = (self.n_bits + 7) // 8 + (not given.symmetric)
         numbers = binding.stated_numbers(given.scales, given.centre, given.level)
@@ -79,9 +80,16 @@ class Calibration:
 
     @classmethod
     def rounded(
-        cls, scheme: Scheme, features: tuple[Feature, ...], centre: Array, scale: Array, level: int
+        cls,
+        scheme: Scheme,
+        plan: Plan | None,
+        features: Features,
+        centre: Array,
+        scale: Array,
+        level: int,
     ) -> Calibration:
         level, scales, values = binding.rounded_numbers(centre, scale, level)
+        names, picks = _channels_and_picks(plan, features) if plan else (features, None)
         description = Description(
             scheme.seed,
             scheme.standardize,
@@ -90,20 +98,30 @@ class Calibration:
             scheme.n_bits,
             scheme.symmetric,
             level,
-            None if same(features, numbered(len(features))) else features,
+            None if same(names, numbered(len(names))) else names,
             scales,
             values,
+            (plan.length, plan.hop, plan.n_bands) if plan else None,
+            picks,
         )
+        fields = list(msgspec.structs.astuple(description))
+        while (
+            fields[-1] is None
+        ):  # so a calibration that needs nothing of version 2 is of version 1
+            fields.pop()
         deflater = zlib.compressobj(
             wbits=-10, memLevel=4
         )  # larger tables take longer to clear than to use
-        return cls(
-            deflater.compress(msgspec.json.encode(description)) + deflater.flush(), description
-        )
+        return cls(deflater.compress(msgspec.json.encode(fields)) + deflater.flush(), description)
+
+    @property
+    def is_scaled(self) -> bool:
+        """Whether each feature has a scale of its own."""
+        return self.scheme.standardize or self.plan is not None
 
     @property
     def clip(self) -> float:
-        return min(binding.CLIP / 2.0**self.level, NO_CLIP) if self.scheme.standardize else NO_CLIP
+        return min(binding.CLIP / 2.0**self.level, NO_CLIP) if self.is_scaled else NO_CLIP
 
     @property
     def fixed_dither(self) -> float:
@@ -171,6 +189,28 @@ def _tables(fixed: float, relative: float, crowding: float, dilution: float) -> 
     amplitudes = np.minimum(rms * dither / erf(dither / np.sqrt(2)) * dilution, NO_CLIP)
     noises = np.maximum(amplitudes**2 / dilution - rms**2, 0)
     return np.r_[0, amplitudes].astype(np.float32), np.r_[0, noises].astype(np.float32)
+
+
+def _features(given: Description, plan: Plan | None) -> Features:
+    width, picks = len(given.scales), given.picks
+    if plan is None:
+        features = numbered(width) if given.features is None else given.features
+    else:
+        count = (max(picks, default=-1) + 1 if picks is not None else width) + plan.n_bands
+        if max(count, len(given.features or ()) * (1 + plan.n_bands)) > 17 * MAX_WIDTH:
+            raise ValueError(f"it is wider than the limit of {MAX_WIDTH} features")
+        features = features_of(plan, given.features or numbered(count // (1 + plan.n_bands)))
+        if picks is not None:
+            features = tuple(features[j] for j in picks if j < len(features))
+    if features is not numbered(width) and not len(features) == len(set(features)) == width:
+        raise ValueError("its features and its scales do not match")
+    return features
+
+
+def _channels_and_picks(plan: Plan, features: Features) -> tuple[Features, list[int] | None]:
+    channels = channels_of(features)
+    picks = positions(features, features_of(plan, channels))
+    return channels, None if picks is None else picks.tolist()
 
 
 def _described(packed: bytes) -> Description:

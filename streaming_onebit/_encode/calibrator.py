@@ -15,6 +15,7 @@ from .._kernels import binding
 from .calibration import Calibration
 from .features import Features
 from .scheme import Scheme
+from .windows import Plan, places_of_means
 
 
 def _first_span() -> Array:
@@ -33,6 +34,7 @@ class Calibrator:
     """With p features. `ob_moments` in `_kernels/loops.h` explains the arrays."""
 
     scheme: Scheme
+    plan: Plan | None = None  # if its rows are the features of windows
     features: Features = ()
     current: Calibration | None = None
     is_frozen: bool = False
@@ -46,10 +48,16 @@ class Calibrator:
     def moments(self) -> binding.Moments:
         return binding.Moments(self)
 
+    @property
+    def places_of_means(self) -> Array:
+        return places_of_means(self.features)
+
     def copy(self) -> Calibrator:
         arrays = self.span, self.origin, self.inverse_spread, self.sums, self.history
         copies = [array.copy() for array in arrays]
-        return Calibrator(self.scheme, self.features, self.current, self.is_frozen, *copies)
+        return Calibrator(
+            self.scheme, self.plan, self.features, self.current, self.is_frozen, *copies
+        )
 
     def widen(self, features: Features, row: Array) -> None:
         """Take on the features that first appear in `row`, the next row to come."""
@@ -58,7 +66,7 @@ class Calibrator:
         first = np.zeros(len(features)) if self.scheme.symmetric else row.astype(float)
         first = first[len(self.features) :]
         zeros = np.zeros_like(first)
-        alone = self.scheme.standardize or not self.features
+        alone = self.scheme.standardize or self.plan or not self.features
         inverse_spread = binding.ASLEEP if alone else self.inverse_spread[0]
         self.origin = np.concatenate([self.origin, first])
         self.inverse_spread = np.concatenate([self.inverse_spread, zeros + inverse_spread])
@@ -71,7 +79,9 @@ class Calibrator:
     def split(self, rows: Array) -> list[tuple[Calibration, Array]]:
         """Learn from the rows, and pair each stretch of them with its calibration."""
         if not self.features:  # no row has had a value yet
-            return [(Calibration.rounded(self.scheme, (), self.origin, self.origin, 0), rows)]
+            return [
+                (Calibration.rounded(self.scheme, self.plan, (), self.origin, self.origin, 0), rows)
+            ]
         if self.is_frozen and self.current:
             return [(self.current, rows)]
         stretches = []
@@ -87,6 +97,8 @@ class Calibrator:
     def renew(self) -> Calibration:
         """Once the moments have called for it."""
         scale, level = self.moments.scale, self.moments.level
-        self.current = Calibration.rounded(self.scheme, self.features, self.origin, scale, level)
+        self.current = Calibration.rounded(
+            self.scheme, self.plan, self.features, self.origin, scale, level
+        )
         self.moments.compare_with(self.current)
         return self.current

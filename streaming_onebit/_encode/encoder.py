@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
@@ -23,8 +24,10 @@ from .features import (
     in_order,
     positions,
     rearranged,
-    same,
+    table_of,
 )
+from .scheme import Scheme
+from .windows import Plan, Windower
 
 # Codes of consecutive rows under one calibration, with the number of the first.
 Run = tuple[Calibration, int, Array]
@@ -33,19 +36,40 @@ Run = tuple[Calibration, int, Array]
 @dataclass
 class Encoder:
     calibrator: Calibrator
+    windower: Windower | None = None
     sequence: int = 0
     array_width: int | None = None
 
+    @classmethod
+    def new(cls, scheme: Scheme, plan: Plan | None = None) -> Encoder:
+        if plan and scheme.symmetric:
+            raise ValueError("symmetric=True sends one bit per raw entry: leave out window")
+        return cls(Calibrator(scheme), Windower.empty(plan) if plan else None)
+
+    @property
+    def inputs(self) -> Features:
+        """What rows are made of: the channels, if there are windows."""
+        return self.windower.names if self.windower else self.calibrator.features
+
+    @property
+    def plan(self) -> Plan | None:
+        return self.windower.plan if self.windower else None
+
     @cached_property
     def reader(self) -> binding.DictReader:
-        return binding.DictReader(self.calibrator.features)
+        return binding.DictReader(self.inputs)
 
     def encode_dict(self, x: object) -> list[Run]:
-        row = self.reader.read(x)
+        row, windower = self.reader.read(x), self.windower
         if row is None:
             return self.encode_table(dict_table(x))
-        [(calibration, _)] = self.calibrator.split(row)
-        return [self.encode_row(calibration, row)]
+        if windower is None:
+            [(calibration, _)] = self.calibrator.split(row)
+            return [self.encode_row(calibration, row)]
+        if windower.countdown == 1:
+            return self.encode_table(table_of(row, windower.names))
+        windower.slide(row, windower.names)
+        return []
 
     def encode_row(self, calibration: Calibration, row: Array) -> Run:
         """One that the calibrator has seen."""
@@ -55,15 +79,12 @@ class Encoder:
     def encode_table(self, table: Table, n_threads: int = 1) -> list[Run]:
         """Values are checked on the way, which saves a pass, so a refusal undoes the rest."""
         whole_number("n_threads", n_threads, 1, 1024)
-        calibrator, sequence = self.calibrator, self.sequence
-        columns = columns_of(table, calibrator.features, self.array_width)
-        if not same(calibrator.features, columns) and table.n_rows:
-            calibrator.scheme.check_width(len({*calibrator.features, *columns}))
-        before = calibrator.copy()
+        columns = columns_of(table, self.inputs, self.array_width)
+        before = self.calibrator.copy(), copy.copy(self.windower), self.sequence
         try:
             runs = _encoded(self._stretches(table, columns), n_threads)
         except BaseException as error:
-            self.calibrator, self.sequence = before, sequence
+            self.calibrator, self.windower, self.sequence = before
             vars(self).pop("reader", None)
             if isinstance(error, OverflowError):
                 table.check_sizes()
@@ -73,17 +94,38 @@ class Encoder:
         return runs
 
     def _stretches(self, table: Table, columns: Features) -> Iterator[Run]:
-        for block in table.blocks():
-            for rows in self._widening(block, columns, table.keeps_order):
+        for block, names, keeps_order in self._blocks(table, columns):
+            for rows in self._widening(block, names, keeps_order):
                 for calibration, stretch in self.calibrator.split(rows):
                     self.sequence += len(stretch)
                     yield calibration, self.sequence - len(stretch), stretch
+
+    def _blocks(self, table: Table, columns: Features) -> Iterator[tuple[Array, Features, bool]]:
+        """Rows to encode, their features, and whether new ones keep that order."""
+        if not (windower := self.windower):
+            yield from ((block, columns, table.keeps_order) for block in table.blocks())
+            return
+        known = windower.names
+        for rows, features in windower.over(table):
+            if windower.names is not known:
+                vars(self).pop("reader", None)
+                if self.calibrator.is_frozen:
+                    raise ValueError(
+                        f"feature {windower.names[-1]!r} is new, and the calibration is frozen"
+                    )
+            if len(rows):
+                self.calibrator.plan = windower.plan_in_use
+                yield rows, features, True
 
     def _widening(self, block: Array, columns: Features, keeps_order: bool) -> Iterator[Array]:
         """The block in the calibrator's order, cut wherever a feature has its first value."""
         if (where := positions(columns, self.calibrator.features)) is None:
             yield block
             return
+        if self.calibrator.is_frozen and self.windower:  # bands that wake too late are left out
+            yield rearranged(block, positions(self.calibrator.features, columns))
+            return
+        self.calibrator.scheme.check_width(len({*self.calibrator.features, *columns}))
         arrivals: dict[int, list[Feature]] = {}
         if (new := np.flatnonzero(where < 0)).size:
             present = ~np.isnan(block[:, new] if len(new) < len(columns) else block)

@@ -39,12 +39,21 @@ class Table:
         step = max(_BLOCK_ENTRIES // max(self.width, 1), 1)
         return (self.read(start, start + step) for start in range(0, self.n_rows, step))
 
+    @property
+    def names(self) -> Features:
+        return numbered(self.width) if self.columns is None else self.columns
+
     def name(self, column: int) -> Feature:
         return column if self.columns is None else self.columns[column]
 
     def check_sizes(self) -> None:
         """Names the value behind a kernel's OverflowError, or checks what no kernel will see."""
         for block in self.blocks():
+            if (
+                not block.size
+                or max(np.fmax.reduce(block, None), -np.fmin.reduce(block, None)).item() <= LARGEST
+            ):
+                continue
             if (beyond := np.abs(block, dtype=float) > LARGEST).any():
                 row, column = divmod(int(beyond.argmax()), self.width)
                 raise ValueError(
@@ -54,7 +63,7 @@ class Table:
 
     def mapped(self, features: Features, work: Callable[[Array], T]) -> list[T]:
         """The result of `work` on each block, with its columns in the order of `features`."""
-        where = positions(features, self.columns or numbered(self.width))
+        where = positions(features, self.names)
         if where is not None:
             self.check_sizes()
         try:
@@ -68,7 +77,11 @@ def dict_table(x: object) -> Table:
     if not isinstance(x, Mapping):
         raise TypeError(f"a row must be a dict of features, got {type(x).__name__}")
     row = np.array([[_number(name, value) for name, value in x.items()]], float)
-    return Table(tuple(map(_feature, x)), 1, len(x), lambda start, stop: row)
+    return table_of(row, tuple(map(_feature, x)))
+
+
+def table_of(rows: Array, columns: Features) -> Table:
+    return Table(columns, len(rows), len(columns), lambda start, stop: rows[start:stop])
 
 
 def batch_table(X: Any) -> Table:

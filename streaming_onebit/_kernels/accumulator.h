@@ -176,15 +176,14 @@ static inline void measure_run(ob_model *m)
 static void close_run(ob_model *m)
 {
     size_t n = (size_t)m->clock->n_cells;
-    double weight = 0, scatter = 0;
     if (!m->clock->run_rows) return;
     m->clock->run_rows = 0;
     measure_run(m);
-    for (size_t c = 0; c < (size_t)m->clock->n_clusters; c++)
-        weight += m->clusters[c].weight, scatter += m->clusters[c].weight * m->clusters[c].scatter;
+    /* A regime of windows has few of them, and cannot wait as long to count. */
+    double scatter = usual_scatter(m), knee = m->clock->overlap ? 3 * scatter : scatter;
     if (n && scatter > 0 && !m->is_symmetric)
-        scale_weight(m, m->most_cells, scatter / (scatter + weight * m->to_cells[least(m->to_cells, OB_EIGHTS(n))]));
-    place_run(m, scatter > 0 ? 1.5 * scatter / weight : INFINITY);
+        scale_weight(m, m->most_cells, knee / (knee + m->to_cells[least(m->to_cells, OB_EIGHTS(n))]));
+    place_run(m, scatter > 0 ? 1.5 * scatter : INFINITY);
 }
 
 /* One more row for the open run, or the first of a new one. */

@@ -3,9 +3,9 @@
 cdef enum:
     F4 = cnp.NPY_FLOAT32
     F8 = cnp.NPY_FLOAT64
-    I1 = cnp.NPY_INT8
     I4 = cnp.NPY_INT32
     I8 = cnp.NPY_INT64
+    U4 = cnp.NPY_UINT32
     U1 = cnp.NPY_UINT8
 
 

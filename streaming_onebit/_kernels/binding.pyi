@@ -15,6 +15,9 @@ MAX_EVENTS: int
 POOL_ROWS: int
 STRAIN_LIMIT: int
 CELL: np.dtype[np.void]
+CHANNEL: np.dtype[np.void]
+MOST_BANDS: int
+LANES: int
 CLOCK: np.dtype[np.void]
 CLUSTER: np.dtype[np.void]
 EVENT: np.dtype[np.void]
@@ -31,6 +34,8 @@ def use_path(name: str) -> None: ...
 def current_path() -> str: ...
 def signs_times(codes: Array, vector: Array) -> Array: ...
 def signs_weighted(codes: Array, weights: Array) -> Array: ...
+def slide(windower: Any, plan: Any, array: Array, is_peeking: bool) -> Array: ...
+def best_path(costs: Array, penalty: float) -> Array: ...
 def rounded_numbers(
     centre: Array, scale: Array, level: int
 ) -> tuple[int, list[int | None], list[int | float]]: ...
@@ -69,6 +74,7 @@ class View:
         centre: Array,
         unit: Array,
         deviations: float,
+        overlap: float,
         codec: Codec | None = None,
         where: Array | None = None,
         number: int = 0,

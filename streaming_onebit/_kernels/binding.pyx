@@ -28,6 +28,7 @@ cnp.import_array()
 include "arrays.pxi"
 include "records.pxi"
 include "calibrations.pxi"
+include "windows.pxi"
 include "engine.pxi"
 include "dicts.pxi"
 
@@ -83,13 +84,13 @@ cdef class Moments:
 
     cdef ob_moments c
     cdef Scratch space
-    cdef object arrays, calibration
+    cdef object arrays, places, calibration
     cdef readonly object scale
 
     def __cinit__(self, calibrator):
         cdef size_t p = len(calibrator.origin)
         self.arrays = calibrator.span, calibrator.origin, calibrator.inverse_spread, calibrator.sums, calibrator.history
-        self.space, self.scale = Scratch(4 * OB_PADDED(p)), np.zeros(p)
+        self.space, self.scale = Scratch(8 * OB_PADDED(p)), np.zeros(p)
         self.c.features, self.c.scale = p, <double *>data(self.scale, F8, p)
         self.c.is_standardized, self.c.is_symmetric = calibrator.scheme.standardize, calibrator.scheme.symmetric
         self.c.span = <ob_span *>records(calibrator.span, sizeof(ob_span), 1)
@@ -97,6 +98,9 @@ cdef class Moments:
         self.c.inverse_spread = <double *>data(calibrator.inverse_spread, F8, p)
         self.c.sums = <float *>data(calibrator.sums, F4, 3 * p)
         self.c.history = <double *>data(calibrator.history, F8, 3 * p)
+        if calibrator.plan is not None:
+            self.places = calibrator.places_of_means
+            self.c.places_of_means = indices_below(self.places, p, p)
         if calibrator.current is not None:
             self.compare_with(calibrator.current)
 

@@ -1,5 +1,6 @@
 /* All the loops as one table, for portable.c and avx2.c to compile. */
 #include "assign.h"
+#include "jumps.h"
 #include "learn.h"
 #include "moments.h"
 #include "signs.h"
@@ -11,6 +12,20 @@ static int encode(const ob_codec *codec, ob_rows rows, uint64_t sequence, uint8_
         if (ob_overflows(rows, i, is_unusual)) return 1;
     }
     return 0;
+}
+
+/* `out` gets the features of each window that ends; if peeking, of one at every row. */
+static void slide(ob_windows *w, ob_rows rows, int is_peeking, float *scratch, double *out)
+{
+    for (size_t i = 0; i < rows.count; i++) {
+        const double *doubles = ob_row(rows, i);
+        const float *floats = ob_row(rows, i);
+        for (size_t c = 0; c < rows.width; c++) ob_take_reading(w, c, rows.is_double ? doubles[c] : floats[c]);
+        int has_ended = ob_end_row(w);
+        if (!has_ended && !is_peeking) continue;
+        ob_describe(w, has_ended, scratch, out);
+        out += w->n_channels * (1 + w->plan->n_bands);
+    }
 }
 
 /* Codes lie `stride` bytes apart. Gives each one's row, and the noise that is expected in it. */
@@ -40,4 +55,5 @@ static void deposit(ob_model *m, const ob_cell *cells, const float *means, const
 
 static const ob_loops LOOPS = {
     follow,  encode,  signs_times, signs_weighted, look_through, learn,       decode_all, label_rows,
-    deposit, rescale, regroup,     cut_finer,      impose,       aim_targets, close_pool, remeasure};
+    deposit, rescale, regroup,     cut_finer,      impose,       aim_targets, close_pool, remeasure,
+    slide,   best_path};

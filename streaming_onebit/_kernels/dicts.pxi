@@ -108,7 +108,7 @@ cdef class DictLearner:
         self.summary = <ob_track *>records(track.summary, sizeof(ob_track), 1)
         self.visits = <ob_visits *>records(track.visits, sizeof(ob_visits), engine.m.most_clusters)
         self.row, self.code = empty(F8, 1, reader.width), Scratch(ob_code_size(view.c.codec))
-        self.space = Scratch(4 * OB_PADDED(view.c.codec.width))
+        self.space = Scratch(8 * OB_PADDED(view.c.codec.width))
 
     def learn(self, x):
         """None once the row is learned. Otherwise, what is left to do: REFUSED, RENEW or REVIEW."""

@@ -8,10 +8,10 @@ cdef class View:
     cdef size_t features
     cdef object arrays
 
-    def __cinit__(self, centre, unit, double deviations, Codec codec=None, where=None, int32_t number=0):
+    def __cinit__(self, centre, unit, double deviations, double overlap, Codec codec=None, where=None, int32_t number=0):
         self.arrays, self.features = (centre, unit, codec, where), len(centre)
         self.c.centre, self.c.unit = <double *>data(centre, F8, self.features), <double *>data(unit, F8, self.features)
-        self.c.deviations, self.c.number = deviations, number
+        self.c.deviations, self.c.overlap, self.c.number = deviations, overlap, number
         if codec is None:
             return
         self.c.codec, self.c.amplitudes, self.c.noises = &codec.c, codec.amplitudes, codec.noises

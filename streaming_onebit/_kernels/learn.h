@@ -77,12 +77,14 @@ static inline void accumulate(ob_model *m, size_t label, float noise, float last
 }
 
 /* Regroupings come often at first. Then they wait a row for each cell, and longer while they change
- * nothing and the rows fit. */
+ * nothing and the rows fit. Windows are few, and each stands for many readings. */
 static inline int is_regroup_due(const ob_model *m)
 {
     int64_t waited = m->clock->n_rows - m->clock->regrouped_row;
     if (m->clock->is_pooling) return waited >= pool_rows(m) || !m->clock->calm;
     int64_t patience = m->clock->strain > OB_STRAIN_LIMIT ? 0 : m->clock->patience;
+    int is_eventful = m->clock->strain > 0 || m->clock->n_rows < 16;
+    if (m->clock->overlap) return waited >= (is_eventful ? 2 : 8) || !m->clock->regrouped_row;
     return waited >= (int64_t)m->most_cells << patience || 8 * (waited + 1) > m->clock->regrouped_row;
 }
 
@@ -93,7 +95,7 @@ static void regroup_and_rescale(ob_model *m, const ob_view *view)
     regroup(m, 0);
     if (clock->revised_row == clock->n_rows) clock->calm = 0;
     if (!clock->calm) clock->is_pooling = 0;
-    if (!clock->is_pooling && clock->n_regroups % OB_RESCALE_TURNS == 0) rescale(m, view), look_through(m, view);
+    if (!clock->is_pooling && clock->n_regroups % (clock->overlap ? 2 * OB_RESCALE_TURNS : OB_RESCALE_TURNS) == 0) rescale(m, view), look_through(m, view);
     if (!clock->is_pooling && clock->calm == OB_CALM) open_pool(m, view);
 }
 

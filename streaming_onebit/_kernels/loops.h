@@ -6,6 +6,7 @@
 #include <math.h>
 
 #include "model.h"
+#include "window.h"
 
 typedef struct {
     const char *data;
@@ -60,6 +61,7 @@ typedef struct {
     double *scale;                   /* at the last review; 0 for a constant feature */
     const double *sent_centre, *sent_scale; /* of the calibration in use; NULL if there is none */
     int level, sent_level; /* log2 of the rows' noise over their scales: at the last review, and as sent */
+    const int32_t *places_of_means; /* for the features of windows, where each one's channel has its mean */
 } ob_moments;
 
 /* `encode` and `label_rows` return whether they stopped at a row that overflows. */
@@ -82,6 +84,8 @@ typedef struct {
     void (*aim_targets)(ob_model *, const ob_view *);
     void (*close_pool)(ob_model *, const ob_view *);
     void (*remeasure)(ob_model *);
+    void (*slide)(ob_windows *, ob_rows, int, float *, double *);
+    void (*best_path)(float *, size_t, size_t, float, int32_t *);
 } ob_loops;
 
 const ob_loops *ob_portable_loops(void);

@@ -32,6 +32,21 @@ cdef extern from "loops.h" nogil:
         double *scale
         const double *sent_centre
         const double *sent_scale
+        const int32_t *places_of_means
+    ctypedef struct ob_window_plan:
+        size_t length, hop, size, n_bands
+        const uint32_t *edges
+        const float *taper
+        const float *cosines
+    ctypedef struct ob_channel:
+        double step
+        uint32_t absence
+        uint8_t has_begun, was_still
+    ctypedef struct ob_windows:
+        const ob_window_plan *plan
+        size_t n_channels, stride, head, countdown
+        double *ring
+        ob_channel *channels
 
     # NumPy takes its record types from these, so their fields stand in the order of model.h.
     ctypedef struct ob_cell:
@@ -54,12 +69,12 @@ cdef extern from "loops.h" nogil:
         float lead, lately, usually
     ctypedef struct ob_track:
         int64_t n_rows, revised_row, cluster, id
-        float lately_error, usually_error
+        float lately_error, usually_error, restlessness
     ctypedef struct ob_clock:
         int64_t n_rows, n_cells, n_clusters, n_stored, n_events, n_regroups, next_id, current
         int64_t calibration, head, run_rows, regrouped_row, patience, revised_row, review_row, alarm_row, calm
         int64_t is_pooling, is_standardized
-        double row_weight, thinness, strain
+        double row_weight, overlap, thinness, strain
 
     ctypedef struct ob_view:
         const ob_codec *codec
@@ -68,7 +83,7 @@ cdef extern from "loops.h" nogil:
         const int32_t *where
         const float *amplitudes
         const float *noises
-        double deviations
+        double deviations, overlap
         int32_t number
     ctypedef struct ob_model:
         size_t features, stride, most_cells, fewest_clusters, most_clusters, capacity, code_size, widest
@@ -104,6 +119,8 @@ cdef extern from "loops.h" nogil:
                            void *, void *) noexcept nogil
         int (*label_rows)(ob_model *, ob_scaling *, ob_rows, void *, void *, void *) noexcept nogil
         void (*deposit)(ob_model *, void *, void *, void *, size_t) noexcept nogil
+        void (*slide)(ob_windows *, ob_rows, int, void *, void *) noexcept nogil
+        void (*best_path)(void *, size_t, size_t, float, void *) noexcept nogil
         void (*remeasure)(ob_model *) noexcept nogil
         void (*aim_targets)(ob_model *, ob_view *) noexcept nogil
         void (*close_pool)(ob_model *, ob_view *) noexcept nogil
@@ -113,7 +130,7 @@ cdef extern from "loops.h" nogil:
         void (*impose)(ob_model *, void *, size_t) noexcept nogil
     size_t ob_lay_out(ob_model *, char *)
     size_t OB_STRIDE(size_t)
-    enum: OB_HAAR, OB_EVENTS, OB_POOL_ROWS, OB_STRAIN_LIMIT, OB_VARIANTS
+    enum: OB_HAAR, OB_MOST_BANDS, OB_LANES, OB_EVENTS, OB_POOL_ROWS, OB_STRAIN_LIMIT, OB_VARIANTS
     const double OB_LARGEST, OB_ASLEEP, OB_BURST, OB_CLIP
     double ob_inverse(double)
     size_t OB_PADDED(size_t)

@@ -53,6 +53,7 @@ typedef struct {
     int64_t revised_row;               /* the clock's, as last seen */
     int64_t cluster, id;               /* its steady label */
     float lately_error, usually_error; /* how badly the two shares below have foretold its rows */
+    float restlessness;                /* its changes of label lately */
 } ob_track;
 
 /* What one source's sequence says of one cluster. */
@@ -75,6 +76,7 @@ typedef struct {
     int64_t calm;          /* a credit that clear rows earn, and that opens the pool */
     int64_t is_pooling, is_standardized;
     double row_weight; /* of the newest row: it grows, so that nothing else need fade row by row */
+    double overlap;    /* as in a view */
     double thinness;   /* the share of a cluster's scatter that lies along the gap to another */
     double strain;     /* a CUSUM of the rows' distances from their centres */
 } ob_clock;
@@ -87,6 +89,7 @@ typedef struct {
     const float *amplitudes;     /* for each gain, the size of a sign */
     const float *noises;         /* for each gain, the variance that coding adds to a feature */
     double deviations;           /* standard deviations in a unit; 0 if it does not standardize */
+    double overlap;              /* the windows that a reading is in; 0 if its rows are not windows */
     int32_t number;              /* among the memory's calibrations */
 } ob_view;
 
@@ -171,5 +174,14 @@ static inline float *variance_of(const ob_model *m, size_t cell) { return m->var
 static inline float *distances_of(const ob_model *m, size_t cell) { return m->distances + cell * m->most_cells; }
 static inline float *centre_of(const ob_model *m, size_t cluster) { return m->centres + cluster * m->stride; }
 static inline float *recent_of(const ob_model *m, size_t cluster) { return m->recents + cluster * m->stride; }
+
+/* Of a row from its centre, over all clusters. */
+static inline double usual_scatter(const ob_model *m)
+{
+    double weight = 1e-300, scatter = 0;
+    for (size_t c = 0; c < (size_t)m->clock->n_clusters; c++)
+        weight += m->clusters[c].weight, scatter += m->clusters[c].weight * m->clusters[c].scatter;
+    return scatter / weight;
+}
 
 #endif

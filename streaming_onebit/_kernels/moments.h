@@ -18,6 +18,12 @@
 #define OB_SCALE_ROWS 20000.0    /* scales average over about this many rows */
 #define OB_ROWS_PER_CALIBRATION 384 /* they cost bytes, so after a burst they are rationed */
 
+#define OB_BAND_SCALE 8.686 /* decibels in a factor of e */
+/* Windows make few codes, which calibrations would outweigh. So they get a smaller burst, and must
+ * also be half a scale off centre: their natural scales make that little. */
+#define OB_WINDOW_BURST 4.0
+#define OB_WINDOWS_PER_CALIBRATION 128
+
 enum { OB_OPEN, OB_ON_TIME, OB_STRAINED, OB_WILD }; /* how a span ends */
 
 static inline void add_moments(const float *restrict z, size_t n, float clip, float *restrict count,
@@ -121,53 +127,77 @@ static int is_outdated(const ob_moments *s, const double *weights, double tolera
            s->level > s->sent_level + 4 || s->level < s->sent_level - 4;
 }
 
+/* Decibels have a natural scale, which does not blow up a band that holds only noise. A mean is
+ * measured against all of its channel's variation, within windows too; without standardizing, against
+ * that of all channels. On entry, `scale` holds the features' own standard deviations. */
+static void scale_windows(const ob_moments *s)
+{
+    const double *means = s->history + s->features;
+    double *scale = s->scale, largest = 0;
+    for (size_t j = 0; j < s->features; j++) {
+        size_t mean = (size_t)s->places_of_means[j];
+        if (mean != j) scale[mean] = hypot(scale[mean], pow(10, fmin(means[j], 3000) / 20)), scale[j] = OB_BAND_SCALE;
+        largest = fmax(largest, scale[mean]);
+    }
+    for (size_t j = 0; !s->is_standardized && j < s->features; j++)
+        if ((size_t)s->places_of_means[j] == j) scale[j] = largest;
+}
+
 /* Close the span with row i, and open the next. Returns whether a new calibration is to be sent. */
 static int review(ob_moments *s, ob_rows rows, size_t i, int ending, double *weights)
 {
     ob_span *span = s->span;
     size_t p = s->features;
+    int is_scaled = s->is_standardized || s->places_of_means;
     double n_rows = span->rows + 1, n_sampled = span->sampled + 1, noise = 0, energy = 0;
+    ob_feature_span *spans = (ob_feature_span *)(weights + p);
     for (size_t j = 0; j < p; j++) {
         double value = rows.is_double ? ((const double *)ob_row(rows, i))[j] : ((const float *)ob_row(rows, i))[j];
-        ob_feature_span found = close_feature(s, j, value, ending == OB_WILD);
-        double scale = s->scale[j] = s->is_standardized ? add_to_history(s, j, found) : 1, inverse = ob_inverse(scale);
-        weights[j] = inverse * inverse * (found.count / n_sampled);
-        noise += found.variance * weights[j], energy += (found.variance + found.shift * found.shift) * weights[j];
-        s->origin[j] += found.shift;
-        if (s->is_standardized) s->inverse_spread[j] = scale > 0 ? inverse : OB_ASLEEP;
+        spans[j] = close_feature(s, j, value, ending == OB_WILD);
+        s->scale[j] = is_scaled ? add_to_history(s, j, spans[j]) : 1;
+    }
+    if (s->places_of_means) scale_windows(s);
+    for (size_t j = 0; j < p; j++) {
+        double inverse = s->scale[j] > 1e-150 ? 1 / s->scale[j] : (s->scale[j] = 0), shift = spans[j].shift;
+        weights[j] = inverse * inverse * (spans[j].count / n_sampled);
+        noise += spans[j].variance * weights[j], energy += (spans[j].variance + shift * shift) * weights[j];
+        s->origin[j] += shift;
+        if (is_scaled) s->inverse_spread[j] = inverse > 0 ? inverse : OB_ASLEEP;
     }
     double spread = sqrt(energy / (double)p);
-    for (size_t j = 0; !s->is_standardized && j < p; j++) {
+    for (size_t j = 0; !is_scaled && j < p; j++) {
         if (spread > 1e-150) s->inverse_spread[j] = 1 / spread;
         s->scale[j] = s->inverse_spread[j] < OB_ASLEEP;
     }
-    double usual = s->is_standardized || !s->scale[0] ? noise : noise * s->inverse_spread[0] * s->inverse_spread[0];
+    double usual = is_scaled || !s->scale[0] ? noise : noise * s->inverse_spread[0] * s->inverse_spread[0];
 
     /* A span of repeated rows has no noise, and must not shrink the unit to nothing. */
     double typical = (noise > energy / 4096 ? noise : energy / 4096) / (double)p;
     s->level = typical > 0 && typical <= DBL_MAX ? (int)rint(log2(typical) / 2) : s->sent_level;
-    span->allowance = fmin(span->allowance + n_rows / OB_ROWS_PER_CALIBRATION, OB_BURST);
-    int outdated = is_outdated(s, weights, noise * (0.25 + 3 / n_sampled));
+    int has_windows = s->places_of_means != NULL;
+    span->allowance += n_rows / (has_windows ? OB_WINDOWS_PER_CALIBRATION : OB_ROWS_PER_CALIBRATION);
+    span->allowance = fmin(span->allowance, has_windows ? OB_WINDOW_BURST : OB_BURST);
+    int outdated = is_outdated(s, weights, noise * (0.25 + 3 / n_sampled) + has_windows * 0.25 * (double)p);
     int is_renewed = !s->sent_centre || (outdated && span->allowance >= 1);
     if (is_renewed) span->allowance = fmax(span->allowance - 1, 0);
 
-    double longest = outdated ? fmax(n_rows, OB_SHORT_SPAN) : s->is_standardized ? OB_SCALE_ROWS : OB_LONGEST_SPAN;
+    double longest = outdated ? fmax(n_rows, OB_SHORT_SPAN) : is_scaled ? OB_SCALE_ROWS : OB_LONGEST_SPAN;
     span->due = fmin(2 * n_rows, ending == OB_ON_TIME ? longest : OB_SHORT_SPAN);
     span->rows = span->sampled = span->strain = span->wild_run = 0;
-    span->sampled_share = s->is_standardized || !s->scale[0] ? 1 : OB_ROWS_FOR_A_CENTRE / span->due;
+    span->sampled_share = is_scaled || !s->scale[0] ? 1 : OB_ROWS_FOR_A_CENTRE / span->due;
     span->usual_energy = usual > 1e-6 ? fmin(usual, 1e29) : 1e-6;
-    span->clip = s->is_standardized ? OB_CLIP : OB_CLIP * sqrt((double)p);
+    span->clip = is_scaled ? OB_CLIP : OB_CLIP * sqrt((double)p);
     return is_renewed;
 }
 
 /* Learn from rows up to the first that needs a new calibration, which is learned but not counted in
- * `taken`. Returns 1 there, 0 at the end, and -1 at a row that overflows. `scratch` holds four padded rows. */
+ * `taken`. Returns 1 there, 0 at the end, and -1 at a row that overflows. `scratch` holds eight padded rows. */
 static int follow(ob_moments *s, ob_rows rows, size_t *taken, float *scratch)
 {
     int ending;
     for (*taken = 0; (ending = add_to_span(s, rows, taken, scratch)) != OB_OPEN; ++*taken) {
         if (ob_overflows(rows, *taken, 1)) return -1;
-        if (review(s, rows, *taken, ending, (double *)(scratch + 2 * OB_PADDED(rows.width)))) return 1;
+        if (review(s, rows, *taken, ending, (double *)scratch)) return 1;
     }
     return 0;
 }

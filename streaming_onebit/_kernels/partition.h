@@ -176,13 +176,13 @@ static int split_group(ob_partition *p, size_t g)
     return 1;
 }
 
-/* The group whose split saves most, or k if none can be split. */
-static size_t best_split(const ob_partition *p)
+/* The group whose split saves most, less `rate` for each row, or k if none then saves over `least`. */
+static size_t best_split(const ob_partition *p, double least, double rate)
 {
     size_t best = p->k;
-    double most = -INFINITY, gain = 0;
+    double most = least, gain = 0;
     for (size_t g = 0; g < p->k; g++)
-        if (spectral_cut(p, g, &gain) && gain > most) most = gain, best = g;
+        if (spectral_cut(p, g, &gain) && (gain -= rate * p->weights[g]) > most) most = gain, best = g;
     return best;
 }
 

@@ -1,6 +1,7 @@
 # The structs that Python shares, as NumPy record types.
 
 cdef ob_cell a_cell
+cdef ob_channel a_channel
 cdef ob_clock a_clock
 cdef ob_cluster a_cluster
 cdef ob_event an_event
@@ -18,6 +19,7 @@ cdef object record_type(one):
 
 
 CELL = record_type(<ob_cell[:1]>&a_cell)
+CHANNEL = record_type(<ob_channel[:1]>&a_channel)
 CLOCK = record_type(<ob_clock[:1]>&a_clock)
 CLUSTER = record_type(<ob_cluster[:1]>&a_cluster)
 EVENT = record_type(<ob_event[:1]>&an_event)

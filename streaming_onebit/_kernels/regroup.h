@@ -27,7 +27,6 @@ static void oppose_centres(ob_model *m)
 static void place_centres(ob_model *m)
 {
     size_t n = (size_t)m->clock->n_cells, k = (size_t)m->clock->n_clusters;
-    double total = 0, scatter = 0;
     for (size_t c = 0; c < k; c++) m->clusters[c].weight = 0;
     for (size_t a = 0; a < n; a++) {
         const ob_cell *cell = m->cells + a;
@@ -42,9 +41,9 @@ static void place_centres(ob_model *m)
         cluster->noise = s * cluster->noise + t * cell->noise;
         cluster->concentration = s * s * cluster->concentration + t * t * cell->concentration;
     }
-    for (size_t c = 0; c < k; c++) total += m->clusters[c].weight, scatter += m->clusters[c].weight * m->clusters[c].scatter;
+    float usual = (float)usual_scatter(m);
     /* One row's worth of the usual scatter keeps a tiny cluster's from being zero. */
-    for (size_t c = 0; c < k; c++) m->clusters[c].scatter += m->clusters[c].concentration * (float)(scatter / total);
+    for (size_t c = 0; c < k; c++) m->clusters[c].scatter += m->clusters[c].concentration * usual;
     if (m->is_symmetric) oppose_centres(m);
 }
 
@@ -66,6 +65,21 @@ static void settle_clusters(ob_model *m, const ob_partition *p)
     memcpy(m->recents, m->centres, p->k * m->stride * sizeof(float));
 }
 
+/* Up to the given number of clusters. With windows, and unless forced, a split must save a good part
+ * of a window's scatter, and more of each row's than cutting noise does. Otherwise the first regime
+ * would take all the ids, and each would change its meaning later. */
+static void give_out_ids(const ob_model *m, ob_partition *p, int is_forced)
+{
+    double overlap = is_forced ? 0 : m->clock->overlap, usual = usual_scatter(m);
+    if ((double)m->clock->n_rows < 3 * overlap) return;
+    while (p->k < m->fewest_clusters) {
+        double by_row = overlap ? 0.09 * usual / sqrt((double)p->k) : 0;
+        size_t g = best_split(p, overlap ? 0.6 * overlap * usual : -INFINITY, by_row);
+        if (g == p->k) return;
+        split_group(p, g);
+    }
+}
+
 /* Every other time, a spectral start is tried: in the cluster that promises most, or in any.
  * `rounds` more are tried in every cluster. */
 static void regroup(ob_model *m, int rounds)
@@ -81,9 +95,9 @@ static void regroup(ob_model *m, int rounds)
     discount_outliers(m), retire(m);
     ob_partition p = living_partition(m);
     power_steps(&p, 2);
-    for (size_t g; p.k < m->fewest_clusters && (g = best_split(&p)) < p.k;) split_group(&p, g);
+    give_out_ids(m, &p, rounds > 0);
     if (p.k == m->most_clusters && p.k > 1) {
-        if (turn % 2 == 0) try_swap(&p, turn % 4 ? splitmix(m->seed, turn) % p.k : best_split(&p));
+        if (turn % 2 == 0) try_swap(&p, turn % 4 ? splitmix(m->seed, turn) % p.k : best_split(&p, -INFINITY, 0));
         while (rounds--)
             for (size_t g = 0; g < p.k; g++) try_swap(&p, g);
     }
@@ -94,7 +108,7 @@ static void regroup(ob_model *m, int rounds)
 static void cut_finer(ob_model *m, size_t n_splits, int32_t *labels)
 {
     ob_partition p = living_partition(m);
-    for (size_t g; n_splits-- && (g = best_split(&p)) < p.k;) split_group(&p, g);
+    for (size_t g; n_splits-- && (g = best_split(&p, -INFINITY, 0)) < p.k;) split_group(&p, g);
     power_steps(&p, 2);
     memcpy(labels, p.labels, p.n * sizeof *labels);
 }

@@ -1,10 +1,18 @@
 /* Packets on a device, under one fixed calibration: docs/device.md.
  * OneBitQuantizer.export_c puts the encoder and the calibration's constants ahead of this. */
 
-#define OB_MOST_ROWS 2048
+#define OB_MOST_CODES 2048
+#ifdef OB_WINDOW
+#define OB_CODES_IN(rows) (((size_t)(rows) + OB_HOP - 1) / OB_HOP)
+#define OB_MOST_ROWS ((size_t)OB_MOST_CODES * OB_HOP)
+#else
+#define OB_CODES_IN(rows) ((size_t)(rows))
+#define OB_MOST_ROWS OB_MOST_CODES
+#endif
+#define OB_EMPTY_PACKET 9 /* the length of one without codes, which need not be sent */
 /* The room that a packet of so many rows may need. */
 #define OB_PACKET_ROOM(rows, source_length) \
-    (36 + (source_length) + sizeof OB_CALIBRATION + (size_t)(rows) * OB_CODE_SIZE)
+    (36 + (source_length) + sizeof OB_CALIBRATION + OB_CODES_IN(rows) * OB_CODE_SIZE)
 
 /* Set `source` (at most 255 bytes of UTF-8) and `boot`, and leave the rest zero.
  * `boot` must differ after each reset: a counter in flash, or a random number. */
@@ -13,7 +21,40 @@ typedef struct {
     uint32_t boot, tag, age;
     uint64_t sequence, first_row, repeat_at;
     float scratch[OB_PADDED(OB_WIDTH)];
+#ifdef OB_WINDOW
+    ob_windows windows;
+    ob_channel channels[OB_FEATURES];
+    float ring[OB_WINDOW * OB_FEATURES], transform[OB_TRANSFORM];
+    float features[OB_FEATURES * (1 + OB_BANDS)], coded[OB_CODED];
+#endif
 } ob_sensor;
+
+#ifdef OB_WINDOW
+/* How many windows end within so many more rows. */
+static inline size_t ob_count_codes(ob_sensor *sensor, size_t n_rows)
+{
+    ob_windows *w = &sensor->windows;
+    if (!w->countdown) {
+        memcpy(sensor->channels, OB_CHANNELS, sizeof OB_CHANNELS);
+        w->plan = &OB_PLAN, w->n_channels = w->stride = OB_FEATURES, w->countdown = OB_WINDOW;
+    }
+    w->ring = sensor->ring, w->channels = sensor->channels; /* each time, so that a sensor can be copied */
+    return n_rows < w->countdown ? 0 : (n_rows - w->countdown) / OB_HOP + 1;
+}
+
+/* What to encode after this row, if anything. */
+static inline const float *ob_take_row(ob_sensor *sensor, const float *row)
+{
+    for (size_t c = 0; c < OB_FEATURES; c++) ob_take_reading(&sensor->windows, c, row[c]);
+    if (!ob_end_row(&sensor->windows)) return NULL;
+    ob_describe(&sensor->windows, 1, sensor->transform, sensor->features);
+    for (size_t j = 0; j < OB_CODED; j++) sensor->coded[j] = sensor->features[OB_PICKS[j]];
+    return sensor->coded;
+}
+#else
+static inline size_t ob_count_codes(ob_sensor *sensor, size_t n_rows) { return (void)sensor, n_rows; }
+static inline const float *ob_take_row(ob_sensor *sensor, const float *row) { return (void)sensor, row; }
+#endif
 
 static inline uint8_t *ob_put(uint8_t *at, uint64_t value, int bytes)
 {
@@ -50,7 +91,13 @@ static inline size_t ob_encode(ob_sensor *sensor, const float *rows, size_t n_ro
     size_t source_length = sensor->source ? strlen(sensor->source) : 256;
     if (!n_rows || n_rows > OB_MOST_ROWS || source_length > 255) return 0;
     if (room < OB_PACKET_ROOM(n_rows, source_length)) return 0;
-    uint64_t stop = sensor->sequence + n_rows;
+    size_t n_codes = ob_count_codes(sensor, n_rows);
+    if (!n_codes) {
+        for (; n_rows--; rows += OB_FEATURES) ob_take_row(sensor, rows);
+        uint8_t *end = ob_put(ob_put(packet, 0xB3, 1), OB_EMPTY_PACKET, 4);
+        return (size_t)(ob_put(end, ob_crc32(packet, end), 4) - packet);
+    }
+    uint64_t stop = sensor->sequence + n_codes;
     if (stop - sensor->first_row > 65536) sensor->first_row = sensor->sequence;
     uint64_t offset = sensor->sequence - sensor->first_row;
     sensor->age = offset ? sensor->age + 1 : 0;
@@ -58,14 +105,18 @@ static inline size_t ob_encode(ob_sensor *sensor, const float *rows, size_t n_ro
     for (size_t i = 0; i < sizeof OB_REPEAT_AGES / sizeof *OB_REPEAT_AGES; i++)
         has_record |= sensor->age == OB_REPEAT_AGES[i];
 
-    int is_long = has_record || n_rows > 1;
+    int is_long = has_record || n_codes > 1;
     uint8_t *record = packet + (is_long ? 19 : 7);
     uint8_t *codes = has_record ? ob_put_record(sensor, source_length, record) : record;
-    uint8_t *end = codes + n_rows * OB_CODE_SIZE, *at = ob_put(packet, is_long ? 0xB3 : 0xB2, 1);
+    uint8_t *end = codes + n_codes * OB_CODE_SIZE, *at = ob_put(packet, (uint64_t)(0xB0 | OB_VERSION << 1 | is_long), 1);
     if (is_long) at = ob_put(at, (uint64_t)(end + 4 - packet), 4);
     at = ob_put(ob_put(at, sensor->tag, 4), offset, 2);
-    if (is_long) ob_put(ob_put(ob_put(at, n_rows - 1, 2), OB_CODE_SIZE, 2), (uint64_t)(codes - record), 4);
-    for (; codes < end; codes += OB_CODE_SIZE, rows += OB_FEATURES)
-        encode_row(&OB_CODEC, rows, 0, sensor->sequence++, sensor->scratch, codes);
+    if (is_long) ob_put(ob_put(ob_put(at, n_codes - 1, 2), OB_CODE_SIZE, 2), (uint64_t)(codes - record), 4);
+    for (; n_rows--; rows += OB_FEATURES) {
+        const float *row = ob_take_row(sensor, rows);
+        if (!row) continue;
+        encode_row(&OB_CODEC, row, 0, sensor->sequence++, sensor->scratch, codes);
+        codes += OB_CODE_SIZE;
+    }
     return (size_t)(ob_put(end, ob_crc32(packet, end), 4) - packet);
 }

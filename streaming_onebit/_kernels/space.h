@@ -79,6 +79,7 @@ static inline int is_in_range(const ob_model *m, const ob_view *view, const floa
 static void rescale(ob_model *m, const ob_view *view)
 {
     close_run(m);
+    m->clock->overlap = view->overlap;
     size_t n = (size_t)m->clock->n_cells, k = (size_t)m->clock->n_clusters, heaviest = 0;
     double *ratios = m->columns, *shifts = ratios + m->stride, mean_square = 0;
     for (size_t a = 0; a < n; a++) heaviest = m->cells[a].weight > m->cells[heaviest].weight ? a : heaviest;

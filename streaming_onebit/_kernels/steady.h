@@ -15,6 +15,7 @@
  * On shuffled rows they foretell it worse. The doubt of 30 outweighs a fluke among the first rows. */
 static inline float persistence(const ob_model *m, const ob_track *track)
 {
+    if (m->clock->overlap) return 1; /* whoever asks for windows expects regimes to last */
     float skill = (track->usually_error - track->lately_error) / (track->usually_error + 30);
     float share = (skill - 0.05f) / 0.4f;
     return m->clock->n_clusters < 2 || share < 0 ? 0 : share < 1 ? share : 1;
@@ -60,13 +61,18 @@ static inline size_t steady_label(const ob_model *m, ob_track *track, ob_visits 
 {
     size_t k = (size_t)m->clock->n_clusters, own = (size_t)track->cluster, rival = own;
     if (lasting == 0 || own >= k || m->clusters[own].id != track->id) return settle(m, track, visits, nearest);
-    float precision = 1 / temperature_in(m, own);
+    /* Windows overlap, and their likelihoods mean little. A change must gain 1.5 ordinary rows' worth. */
+    float precision = m->clock->overlap ? OB_PENALTY / (1.5f * (float)usual_scatter(m) + 1e-30f) : 1 / temperature_in(m, own);
     for (size_t c = 0; c < k; c++) {
         float lead = visits[c].lead + (m->to_clusters[own] - m->to_clusters[c]) * precision;
         visits[c].lead = lead > 0 ? lead < 1e30f ? lead : 1e30f : 0;
     }
     for (size_t c = 0; c < k; c++) rival = visits[c].lead > visits[rival].lead ? c : rival;
-    return visits[rival].lead > OB_PENALTY * lasting ? settle(m, track, visits, rival) : own;
+    /* A bursty regime would flicker all the same, so each change beyond two in 64 windows costs more. */
+    float excess = m->clock->overlap && track->restlessness > 2 ? track->restlessness - 2 : 0;
+    int changes = visits[rival].lead > OB_PENALTY * lasting * (1 + 2 * excess * excess);
+    track->restlessness += (float)changes + 1e-12f - track->restlessness / 64;
+    return changes ? settle(m, track, visits, rival) : own;
 }
 
 /* The cluster that is nearest after `own`, of two or more. */

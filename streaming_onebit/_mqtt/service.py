@@ -68,6 +68,12 @@ class Service:
         for record, sequence, labels, is_new in stretches:
             if record and is_new:
                 origin = {"source": record.source, "boot": record.boot, "sequence": sequence}
+                if plan := record.calibration.plan:
+                    origin |= {
+                        "first_row": sequence * plan.hop,
+                        "window": plan.length,
+                        "hop": plan.hop,
+                    }
                 yield "labels", {**origin, "labels": labels.tolist()}
         for event in self.model.events:
             if event.row > learned:

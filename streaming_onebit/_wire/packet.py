@@ -14,7 +14,7 @@ from .._encode.scheme import MAX_WIDTH
 
 Packet = bytes | bytearray | memoryview
 
-VERSION = 1
+VERSION = 2
 MAX_ROWS = 2**24
 MAX_BYTES = 2**30
 MAX_SOURCE_BYTES = 255
@@ -73,8 +73,8 @@ def check_room(n_rows: int, n_bits: int) -> None:
         raise ValueError(f"a packet takes at most {most} rows of this width, got {n_rows}")
 
 
-def pack(sections: list[Section]) -> bytes:
-    kind = _MAGIC | VERSION << 1
+def pack(sections: list[Section], version: int) -> bytes:
+    kind = _MAGIC | version << 1
     if len(sections) == 1 and len(sections[0].codes) == 1 and not sections[0].record:
         [only] = sections
         body = _SHORT.pack(kind, only.tag, only.offset) + only.codes.tobytes()
@@ -129,6 +129,10 @@ def stated_length(head: bytes, code_sizes: dict[int, int]) -> int:
     return _SHORT.size + code_sizes[tag] + _CHECKSUM.size
 
 
+def version_of(packet: bytes | memoryview) -> int:
+    return packet[0] >> 1 & 7
+
+
 def _check_length(length: int) -> None:
     if length > MAX_BYTES:
         raise PacketError(f"the packet is beyond the limit of {MAX_BYTES} bytes")
@@ -137,7 +141,7 @@ def _check_length(length: int) -> None:
 def _check_start(packet: bytes | memoryview) -> None:
     if len(packet) and (packet[0] & 0xF0 != _MAGIC or not packet[0] & 0x0E):
         raise PacketError(f"these bytes are foreign: no packet starts with 0x{packet[0]:02x}")
-    if len(packet) and (version := packet[0] >> 1 & 7) > VERSION:
+    if len(packet) and (version := version_of(packet)) > VERSION:
         raise PacketError(
             f"the packet is of the newer format version {version}; this release reads {VERSION}"
         )

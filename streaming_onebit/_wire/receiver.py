@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import attrgetter
@@ -59,6 +59,15 @@ class Receiver:
     origins: list[Origin] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)
     waiting_for: list[int] = field(default_factory=list)
+
+    @classmethod
+    def knowing(cls, other: Receiver, sections: Iterable[Section]) -> Receiver:
+        """One that can resolve all the records of another, and all that these sections carry."""
+        records = {record.packed: record for origin in other.origins for record in origin.records}
+        for section in sections:
+            if section.record and section.record not in records:
+                records[section.record] = Record.unpack(section.record)
+        return cls([Origin(r.source, r.boot, records=[r]) for r in records.values()])
 
     @cached_property
     def _origins(self) -> dict[tuple[str, int], Origin]:

@@ -39,7 +39,8 @@ class Sender:
                 room = record.first_row + RECORD_ROWS - sequence
                 stretches[-1][2].append(codes[:room])
                 codes, sequence = codes[room:], sequence + room
-        return pack([self._section(*stretch) for stretch in stretches])
+        version = max((record.calibration.version for record, *_ in stretches), default=1)
+        return pack([self._section(*stretch) for stretch in stretches], version)
 
     def _section(self, record: Record, sequence: int, parts: list[Array]) -> Section:
         codes = parts[0] if len(parts) == 1 else np.concatenate(parts)

@@ -10,6 +10,7 @@ from .._checks import Array
 from .._cluster.summary import Summary
 from .._cluster.tracking import Event
 from .._clusterer import OneBitClusterer, core_of
+from .._encode.features import Feature
 from .._extras import require
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ matplotlib = require("matplotlib", "plot")
 
 __all__ = ["plot"]
 
-_FEATURES_SHOWN, _NAME_LENGTH = 12, 24
+_FEATURES_SHOWN, _NAME_LENGTH = 12, 32
 _MARKERS = {"appeared": "^", "split": "D", "merged": "v", "retired": "x"}
 
 
@@ -65,6 +66,11 @@ def _draw_time(axes: Axes, rows: Array, ids: Array, colours: Array, events: list
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderpad=0)
 
 
+def _name(feature: Feature) -> str:
+    parts = feature if isinstance(feature, tuple) else (feature,)
+    return ", ".join(str(part)[:_NAME_LENGTH] for part in parts)
+
+
 def _is_ordinary(summary: Summary) -> Array:
     """False for a glitch, which would set the scale of a whole panel."""
     squares = np.square(summary.rows - summary.points[summary.labels], dtype=float).sum(axis=1)
@@ -97,7 +103,7 @@ def _draw_features(axes: Axes, summary: Summary) -> None:
     chosen = list(dict.fromkeys(turns.tolist()))[:_FEATURES_SHOWN]
     limit = max(np.abs(offsets).max(), 0.5)
     image = axes.imshow(offsets.T[chosen], "RdBu_r", aspect="auto", vmin=-limit, vmax=limit)
-    names = [str(summary.features[j])[:_NAME_LENGTH] for j in chosen]
+    names = [_name(summary.features[j]) for j in chosen]
     axes.set_yticks(range(len(chosen)), names, parse_math=False)
     axes.set_xticks(range(len(offsets)), map(str, np.sort(summary.ids)))
     axes.set_xlabel("cluster")

@@ -27,6 +27,7 @@ _LABELS = {
     "label": "long",
     "error": "string",
 }
+_WINDOWS = {"first_row": "long", "last_row": "long"}
 
 
 def label_packets(
@@ -47,7 +48,8 @@ def label_packets(
     -------
     The columns key, source, boot, sequence, label and error, in append mode. Each row of a packet
     comes out once. A bad packet gives one row that has an error and no label, and so does each row
-    whose calibration has not come.
+    whose calibration has not come. If `model` has a window, there is a row for each window, with
+    the columns first_row and last_row for the sensor's raw rows that it covers.
     """
     types = dict(packets.dtypes)
     if not packets.isStreaming or "key" not in types or types.get("packet") != "binary":
@@ -58,8 +60,9 @@ def label_packets(
     if not isinstance(model, OneBitClusterer):
         raise TypeError(f"model must be a OneBitClusterer, got {type(model).__name__}")
     idle = 0 if idle_seconds is None else 1000 * positive_number("idle_seconds", idle_seconds)
-    update = functools.partial(_update, model.__getstate__(), idle)
-    schema = ", ".join(f"{name} {kind}" for name, kind in {"key": types["key"], **_LABELS}.items())
+    outputs = _LABELS | (_WINDOWS if core_of(model).plan else {})
+    update = functools.partial(_update, model.__getstate__(), outputs, idle)
+    schema = ", ".join(f"{name} {kind}" for name, kind in {"key": types["key"], **outputs}.items())
     timeout = "ProcessingTimeTimeout" if idle else "NoTimeout"
     groups = packets.select("key", "packet").groupBy("key")
     return groups.applyInPandasWithState(update, schema, "model binary", "append", timeout)
@@ -86,7 +89,12 @@ def _merged(first: OneBitClusterer, second: OneBitClusterer) -> OneBitClusterer:
 
 
 def _update(
-    template: bytes, idle: float, key: tuple[Any, ...], frames: Iterator[Any], state: Any
+    template: bytes,
+    outputs: dict[str, str],
+    idle: float,
+    key: tuple[Any, ...],
+    frames: Iterator[Any],
+    state: Any,
 ) -> Iterator[Any]:
     if state.hasTimedOut:
         state.remove()
@@ -94,7 +102,7 @@ def _update(
     pandas = require("pandas", "spark")
     model = from_checkpoint(OneBitClusterer, bytes(state.get[0]) if state.exists else template)
     packets = [packet or b"" for frame in frames for packet in frame["packet"]]
-    columns: dict[str, list[Any]] = {name: [] for name in _LABELS}
+    columns: dict[str, list[Any]] = {name: [] for name in outputs}
     for packet in core_of(model).in_sequence(packets):
         for count, cells in _outcomes(core_of(model), packet):
             for name, column in columns.items():
@@ -105,7 +113,7 @@ def _update(
         state.setTimeoutDuration(max(round(idle), 1))
     if n_rows := len(columns["label"]):
         kinds = {"long": "Int64", "string": object}
-        typed = {name: pandas.Series(columns[name], dtype=kinds[_LABELS[name]]) for name in columns}
+        typed = {name: pandas.Series(columns[name], dtype=kinds[outputs[name]]) for name in columns}
         yield pandas.DataFrame({"key": [key[0]] * n_rows, **typed})
 
 
@@ -120,4 +128,6 @@ def _outcomes(core: Core, packet: bytes) -> Iterator[tuple[int, dict[str, Any]]]
             yield len(labels), {"error": "the row came before its calibration"}
         elif is_new:
             rows = {"sequence": range(start, start + len(labels)), "label": labels.tolist()}
+            if plan := record.calibration.plan:
+                rows["first_row"], rows["last_row"] = plan.rows_of(start, len(labels))
             yield len(labels), {"source": record.source, "boot": record.boot, **rows}
