@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from river import base
@@ -18,7 +18,8 @@ from ._cluster.assess import Assessment, assess_rows
 from ._cluster.settings import Settings
 from ._cluster.tracking import Event
 from ._core import Core
-from ._encode.features import dict_table, like
+from ._encode.absence import Absent, checked_absent
+from ._encode.features import like
 from ._encode.scheme import Dither, Rotation, Scheme
 from ._encode.windows import Plan
 from ._segment import segment_packets, segment_rows
@@ -27,7 +28,7 @@ from ._wire.receiver import Link
 
 _PARAMETERS = (
     *("n_clusters", "standardize", "seed", "max_clusters", "halflife", "memory"),
-    *("dither", "rotation", "n_bits", "symmetric", "window", "hop"),
+    *("dither", "rotation", "n_bits", "symmetric", "window", "hop", "absent"),
 )
 
 
@@ -54,7 +55,7 @@ class OneBitClusterer(base.Clusterer, Saveable):
     memory
         How many codes are kept for `labels`, `separation` and "auto". By default 2,048, or 64 for
         each cluster if that is more.
-    dither, rotation, n_bits, window, hop
+    dither, rotation, n_bits, window, hop, absent
         As for `OneBitQuantizer`. Like `standardize`, they apply to float rows; packets bring
         their own.
     symmetric
@@ -86,6 +87,7 @@ class OneBitClusterer(base.Clusterer, Saveable):
         symmetric: bool = False,
         window: int | None = None,
         hop: int | None = None,
+        absent: Absent = "auto",
     ) -> None:
         settings = Settings.checked(n_clusters, max_clusters, symmetric, halflife, memory)
         scheme = Scheme(seed_or_random(seed), standardize, dither, rotation, n_bits, symmetric)
@@ -93,10 +95,10 @@ class OneBitClusterer(base.Clusterer, Saveable):
         self.max_clusters, self.halflife, self.memory = max_clusters, halflife, memory
         self.dither, self.rotation = dither, rotation
         self.n_bits, self.symmetric = n_bits, symmetric
-        self.window, self.hop = window, hop
+        self.window, self.hop, self.absent = window, hop, absent
         # As they were given, since setting an attribute later changes nothing.
         self._parameters = {name: getattr(self, name) for name in _PARAMETERS}
-        self._core = Core.new(settings, scheme, Plan.checked(window, hop))
+        self._core = Core.new(settings, scheme, Plan.checked(window, hop), checked_absent(absent))
 
     def learn_one(self, x: Mapping[Any, Any]) -> None:
         """Learn one row, given as a dict of features."""
@@ -122,9 +124,7 @@ class OneBitClusterer(base.Clusterer, Saveable):
 
         With windows, it is that of the window that would end at this row.
         """
-        core = self._core
-        label = None if core.encoder.windower else core.model.for_dicts.label(x)
-        return int(core.predict(dict_table(x))[0]) if label is None else label
+        return self._core.predict_dict(x)
 
     def predict_many(self, X: Any) -> Any:
         """An id for each row: an array for an array, a series for a data frame."""
@@ -132,7 +132,7 @@ class OneBitClusterer(base.Clusterer, Saveable):
 
     def assess_one(self, x: Mapping[Any, Any]) -> Assessment[int, float]:
         """A row's label, how sure it is, and how far the row lies from every cluster."""
-        found = assess_rows(self._core.model, self._core.as_features(dict_table(x)))
+        found = assess_rows(self._core.model, self._core.as_features(self._core.row(x)))
         return Assessment(int(found.label[0]), found.confidence.item(), found.distance.item())
 
     def assess_many(self, X: Any) -> Assessment[Array, Array]:
@@ -215,6 +215,20 @@ class OneBitClusterer(base.Clusterer, Saveable):
     def link(self) -> Link:
         """What became of the rows sent to `learn_packet`."""
         return self._core.receiver.link
+
+    def clone(
+        self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
+    ) -> Self:
+        """A new model with these parameters; with `include_attributes`, with this one's state."""
+        twin = super().clone(new_params)
+        if include_attributes:
+            changed = [
+                name for name in _PARAMETERS if getattr(twin, name) != self._parameters[name]
+            ]
+            if changed:
+                raise ValueError(f"what was learned does not fit another {changed[0]}")
+            twin.__setstate__(self.__getstate__())
+        return twin
 
     def __getstate__(self) -> bytes:
         return writing.clusterer(self._parameters, self._core)

@@ -15,8 +15,9 @@ from ._cluster.settings import Settings
 from ._cluster.state import State
 from ._cluster.summary import Summary
 from ._cluster.tracking import Track
+from ._encode.absence import Absent, completed
 from ._encode.encoder import Encoder, Run
-from ._encode.features import Features, Table, batch_table, columns_of, table_of
+from ._encode.features import Features, Table, batch_table, columns_of, dict_table, table_of
 from ._encode.scheme import MIN_BITS, Scheme
 from ._encode.windows import Plan, Windower, channels_of
 from ._kernels import binding
@@ -32,8 +33,10 @@ class Sensor:
     sender: Sender
 
     @classmethod
-    def new(cls, scheme: Scheme, plan: Plan | None, source: str, boot: int) -> Sensor:
-        return cls(Encoder.new(scheme, plan), Sender(source, boot))
+    def new(
+        cls, scheme: Scheme, plan: Plan | None, absent: Absent, source: str, boot: int
+    ) -> Sensor:
+        return cls(Encoder.new(scheme, plan, absent), Sender(source, boot))
 
     @property
     def features(self) -> Features:
@@ -72,9 +75,9 @@ class Core:
     _shortcut: binding.DictLearner | None = None
 
     @classmethod
-    def new(cls, settings: Settings, scheme: Scheme, plan: Plan | None) -> Core:
+    def new(cls, settings: Settings, scheme: Scheme, plan: Plan | None, absent: Absent) -> Core:
         model = Model(settings, scheme.seed, State.empty(settings))
-        return cls(model, Encoder.new(scheme, plan), Track.empty(settings.most))
+        return cls(model, Encoder.new(scheme, plan, absent), Track.empty(settings.most))
 
     @property
     def features(self) -> Features:
@@ -122,9 +125,25 @@ class Core:
         columns_of(table, self.inputs, self.encoder.array_width)
         return table
 
+    def row(self, x: object) -> Table:
+        return dict_table(completed(x, self.inputs, self.encoder.absent))
+
+    def predict_dict(self, x: object) -> int:
+        if not self.encoder.windower:
+            labeller = self.model.for_dicts
+            label = labeller.label(x, False)
+            if label is None:  # keys are absent, or something is unusual
+                row = completed(x, self.features, self.encoder.absent)
+                label = labeller.label(row, True)
+            if label is not None:
+                return label
+        return int(self.predict(self.row(x))[0])
+
     def learn_dict(self, x: object) -> None:
         shortcut, encoder = self._shortcut, self.encoder
-        left = shortcut.learn(x) if shortcut else binding.REFUSED
+        left = shortcut.learn(x, False) if shortcut else binding.REFUSED
+        if shortcut and left is binding.REFUSED:  # keys are absent, or something is unusual
+            left = shortcut.learn(completed(x, encoder.inputs, encoder.absent), True)
         if left is None:
             return
         if left is binding.REVIEW:

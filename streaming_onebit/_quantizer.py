@@ -10,6 +10,7 @@ from ._checkpoint import reading, writing
 from ._checkpoint.saving import Saveable
 from ._checks import seed_or_random, whole_number
 from ._core import Sensor
+from ._encode.absence import Absent, checked_absent
 from ._encode.calibration import Calibration
 from ._encode.features import batch_table
 from ._encode.scheme import Dither, Rotation, Scheme
@@ -51,6 +52,9 @@ class OneBitQuantizer(Saveable):
         bands. Take a few cycles of the slowest movement that matters.
     hop
         The rows from one window to the next; by default a quarter of the window.
+    absent
+        What it means that a dict lacks a key: "missing", "zero", or "auto" for zero among small
+        whole counts, one-hot keys and TFIDF's weights, and missing among other readings.
 
     Examples
     --------
@@ -73,6 +77,7 @@ class OneBitQuantizer(Saveable):
         boot: int | None = None,
         window: int | None = None,
         hop: int | None = None,
+        absent: Absent = "auto",
     ) -> None:
         scheme = Scheme(seed_or_random(seed), standardize, dither, rotation, n_bits, symmetric)
         if not isinstance(source, str) or len(source.encode()) > MAX_SOURCE_BYTES:
@@ -80,7 +85,11 @@ class OneBitQuantizer(Saveable):
                 f"source must be text of at most {MAX_SOURCE_BYTES} bytes, got {source!r}"
             )
         self._sensor = Sensor.new(
-            scheme, Plan.checked(window, hop), str(source), _boot_or_random(boot)
+            scheme,
+            Plan.checked(window, hop),
+            checked_absent(absent),
+            str(source),
+            _boot_or_random(boot),
         )
 
     def encode_one(self, x: Mapping[Any, Any]) -> bytes:

@@ -8,7 +8,7 @@
 
 enum { ROWS = 71, PASSES = 14, SLOTS = 704 };
 static uint64_t state = 1, digest;
-static void *blocks[80];
+static void *blocks[96];
 static size_t n_blocks;
 
 static float uniform(void)
@@ -32,16 +32,23 @@ static void note(const void *data, size_t bytes)
     for (size_t i = 0; i < bytes; i++) digest = (digest ^ ((const uint8_t *)data)[i]) * 1099511628211u;
 }
 
-static void run_sensor(const ob_loops *loops, ob_rows rows, int is_standardized)
+/* On a copy of the rows, with gaps for it to fill. */
+static void run_sensor(const ob_loops *loops, const double *values, size_t p, int is_standardized)
 {
-    size_t p = rows.width, taken;
     ob_span span = {.due = 1, .sampled_share = 1, .usual_energy = 1, .clip = 1, .allowance = 3};
     ob_moments s = {.features = p, .is_standardized = is_standardized, .span = &span};
     ZEROS(s.origin, p), ZEROS(s.inverse_spread, p), ZEROS(s.sums, 3 * p), ZEROS(s.history, 3 * p);
-    s.sent_centre = s.origin, s.sent_scale = ZEROS(s.scale, p);
+    ZEROS(s.landmarks, 3 * OB_LANDMARKS * p), ZEROS(s.groups, 3 * OB_LANDMARKS * p), ZEROS(s.anchors, OB_LANDMARKS * p);
+    ZEROS(s.landmark_weights, 2 * OB_LANDMARKS), ZEROS(s.levels, 6 * p), ZEROS(s.last, p), ZEROS(s.steps, p);
+    s.sent_centre = s.origin, s.sent_scale = ZEROS(s.scale, p), s.sent_steps = s.steps, s.n_sent = 1;
     for (size_t j = 0; j < p; j++) s.inverse_spread[j] = OB_ASLEEP;
-    loops->follow(&s, rows, &taken, zeros(8 * OB_PADDED(p), 4));
+    double *copy = zeros(ROWS * p, 8);
+    float *scratch = zeros(12 * OB_PADDED(p), 4);
+    for (size_t j = 0; j < ROWS * p; j++) copy[j] = j % 29 == 28 ? NAN : values[j] + 99 * (j / p % 3 == 0);
+    for (size_t seen = 0, taken; seen < ROWS; seen += taken + 1)
+        loops->follow(&s, (ob_rows){(char *)(copy + seen * p), ROWS - seen, p, 1}, 1, &taken, scratch);
     note(s.origin, p * 8), note(s.sums, 3 * p * 4), note(&span, sizeof span);
+    note(s.landmarks, 3 * OB_LANDMARKS * p * 8), note(s.anchors, s.n_anchors * p * 8);
 }
 
 static void run_windows(const ob_loops *loops, ob_rows rows, size_t length)
@@ -109,16 +116,17 @@ static int run_receiver(const ob_loops *loops, const ob_view *view, const uint8_
 
 static int run(const ob_loops *loops, size_t p, size_t n_bits, size_t k, int rotation)
 {
-    size_t width = p > n_bits ? p : n_bits;
-    double *centre = zeros(p, 8), *inverse = zeros(p, 8), *unit = zeros(p, 8), *wide = zeros(ROWS * p, 8);
+    size_t width = p > n_bits ? p : n_bits, n_anchors = k % 6 == 5 ? 3 : 0;
+    double *centre = zeros(n_anchors ? n_anchors * p : p, 8), *inverse = zeros(p, 8), *unit = zeros(p, 8), *wide = zeros(ROWS * p, 8);
     float *x = floats(ROWS * p), *centres = floats(k * p), *amplitudes = zeros(256, 4);
     for (size_t j = 0; j < p; j++) centre[j] = uniform() / 9, inverse[j] = 2 + uniform(), unit[j] = 1 / inverse[j];
     for (size_t j = 0; j < ROWS * p; j++) x[j] = x[j] / 9 + centres[j % (k * p)];
+    for (size_t j = p; j < n_anchors * p; j++) centre[j] = centres[j];
     x[3 * p] = NAN, x[5 * p] = 1e30f;
     for (size_t j = 0; j < ROWS * p; j++) wide[j] = x[j];
     for (int gain = 0; gain < 256; gain++) amplitudes[gain] = gain ? amplitudes[gain - 1] * 1.0905f : 1.9e-5f;
     ob_scaling scaling = {p, centre, inverse, NULL, NULL};
-    ob_codec codec = {scaling, n_bits, width, 4, rotation, NULL, OB_VARIANTS, 7, 0.1f, 0.25f, k % 2};
+    ob_codec codec = {scaling, n_bits, width, 4, rotation, NULL, OB_VARIANTS, 7, 0.1f, 0.25f, k % 2, n_anchors};
     if (rotation == OB_HAAR) codec.haar = floats(2 * width * width);
     ob_rows rows = {k % 2 ? (char *)x : (char *)wide, ROWS, p, k % 2 == 0};
 
@@ -126,7 +134,7 @@ static int run(const ob_loops *loops, size_t p, size_t n_bits, size_t k, int rot
     uint8_t *codes = zeros(ROWS, size);
     loops->encode(&codec, rows, 5, codes, zeros(2 * OB_PADDED(width), 4));
     note(codes, ROWS * size);
-    run_sensor(loops, rows, k % 3 == 0);
+    run_sensor(loops, wide, p, k % 3 == 0);
     run_windows(loops, rows, 2 + 3 * k);
     ob_view view = {&codec, centre, unit, NULL, amplitudes, amplitudes, k % 3 == 0, k % 4 == 2 ? 4 : 0, 1};
     int has_pooled = run_receiver(loops, &view, codes, rows, k);

@@ -72,7 +72,9 @@ class Calibration:
         level, _, scales, centre = fields[6:10]
         standardize = standardize or any(fields[10:11])
         self.unit = np.array([0 if s is None else 2 ** (s / 8 + level) for s in scales])
-        self.centre = np.array(centre, float) * np.where(self.unit, self.unit / 8, 1)
+        self.n_anchors = fields[12] if fields[12:] else None
+        self.anchors = np.array(centre, float).reshape(self.n_anchors or 1, -1)
+        self.anchors *= np.where(self.unit, self.unit / 8, 1)
         self.n_bits = n_bits or max(len(scales), 1 if self.symmetric else 64)
         self.width = max(self.n_bits, len(scales))
         self.variants = 1 if self.symmetric or not self.kind else 31
@@ -86,7 +88,8 @@ class Calibration:
 
     def margins(self, row, sequence):
         """The values whose signs are the bits, over the row's RMS; and the gain before rounding."""
-        z = (row - self.centre) / np.where(self.unit, self.unit, np.inf)
+        offsets = (row - self.anchors) / np.where(self.unit, self.unit, np.inf)
+        z = offsets[np.nansum(offsets**2, axis=1).argmin()]
         z = np.pad(np.nan_to_num(z).clip(-self.clip, self.clip), (0, self.width - len(z)))
         rms = max(np.sqrt(np.mean(z**2)), 2.0**-16)
         gain = min(128 + 8 * np.log2(rms), 255)
@@ -130,10 +133,11 @@ def decoded(packets):
         twin = calibrations.get(packed) or calibrations.setdefault(packed, Calibration(packed))
         if (key := (twin.seed, twin.n_bits, twin.width, sequence % twin.variants)) not in rotations:
             rotations[key] = twin.rotation(sequence)
-        rms = 2 ** ((code[-1] - 128) / 8) if code[-1] else 0
+        gain, anchor = code[-2:] if twin.n_anchors else (code[-1], 0)
+        rms = 2 ** ((gain - 128) / 8) if gain else 0
         amplitude = rms * twin.relative / erf(twin.relative / 2**0.5) * twin.width / twin.n_bits
         z = amplitude * twin.signs(code) @ rotations[key]
-        rows.append(twin.centre + twin.unit * z[: len(twin.unit)])
+        rows.append(twin.anchors[anchor] + twin.unit * z[: len(twin.unit)])
     return np.array(rows)
 
 

@@ -70,11 +70,16 @@ def test_aarch64_gives_the_same_bits(tmp_path, tool, digests):
 
 
 @pytest.mark.parametrize(
-    ("p", "rows", "options"),
-    [(9, 1, {"standardize": True}), (256, 64, {}), (70, 5, {"symmetric": True, "dither": 1.3})],
+    ("p", "gap", "rows", "options"),
+    [
+        (9, 14, 1, {"standardize": True}),
+        (256, 14, 64, {}),
+        (70, 14, 5, {"symmetric": True, "dither": 1.3}),
+        (6, 900, 7, {}),  # with anchors
+    ],
 )
-def test_the_device_sends_the_packets_that_python_sends(tmp_path, tool, p, rows, options):
-    X = (blobs(2600, p, 3)[0] + 3).astype("f4")
+def test_the_device_sends_the_packets_that_python_sends(tmp_path, tool, p, gap, rows, options):
+    X = (blobs(2600, p, 3, gap=gap)[0] + 3).astype("f4")
     X[700, 0], X[800, 1] = np.nan, 1e9
     sensor = frozen_sensor(tmp_path, X, **options)
     program = build(tmp_path, tool("cc", "gcc"), "-O2", f"-DROWS_PER_PACKET={rows}", *SENSOR)

@@ -6,6 +6,7 @@ from collections import OrderedDict
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -138,6 +139,37 @@ def test_frames_give_series_and_match_columns_by_name():
     assert labels.index.equals(frame.index)
     assert agreement(truth, labels) == 1
     assert isinstance(from_polars.predict_many(pl.from_pandas(frame)), pl.Series)
+
+
+def test_a_clone_with_attributes_goes_on_as_the_original():
+    X, _ = blobs(400, 5, 3)
+    model = OneBitClusterer(3, seed=0)
+    for row in X[:200]:
+        model.learn_one(dict(enumerate(row)))
+    twin = model.clone(include_attributes=True)
+    assert not model.clone().centers
+    model.learn_many(X[200:]), twin.learn_many(X[200:])
+    assert twin.centers == model.centers
+
+
+def test_nulls_in_an_arrow_dictionary_are_missing():
+    model = OneBitClusterer(1, seed=0)
+    model.learn_many(pa.table({"a": pa.array([10.0, None, 30.0, None] * 500).dictionary_encode()}))
+    assert model.centers[0]["a"] == pytest.approx(20, abs=0.5)
+
+
+@pytest.mark.parametrize(
+    "column", [pl.Series([[1.0, 2.0]], dtype=pl.Array(float, 2)), pl.Series([{"b": 1.0}])]
+)
+def test_a_nested_column_is_named(column):
+    with pytest.raises(TypeError, match="'odd' must hold numbers"):
+        OneBitClusterer().learn_many(pl.DataFrame({"a": [1.0], "odd": column}))
+
+
+def test_128_bit_integers_are_numbers():
+    model = OneBitClusterer(1, seed=0)
+    model.learn_many(pl.DataFrame({"a": pl.Series([2**100] * 9, dtype=pl.Int128)}))
+    assert model.centers[0]["a"] == pytest.approx(2.0**100)
 
 
 def test_every_kind_of_missing_value_is_the_same():

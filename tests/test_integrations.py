@@ -4,6 +4,9 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.sparse import csr_array
+from scipy.spatial.distance import cdist
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -17,7 +20,14 @@ from streaming_onebit.integrations.sklearn import OneBitKMeans
 X, TRUTH = blobs(1500, 6, 3)
 
 
-@parametrize_with_checks([OneBitKMeans()])
+# As for MiniBatchKMeans: the order of rows matters, so weights and repeats only agree roughly.
+UNEQUAL = {
+    f"check_sample_weight_equivalence_on_{kind}_data": "the fit is random"
+    for kind in ("dense", "sparse")
+}
+
+
+@parametrize_with_checks([OneBitKMeans()], expected_failed_checks=lambda _: UNEQUAL)
 def test_sklearns_estimator_checks(estimator, check):
     check(estimator)
 
@@ -34,6 +44,38 @@ def test_sklearn_labels_are_rows_of_the_centres():
     assert min(estimator.model_.centers) > 0  # so ids are not rows
     centres = estimator.cluster_centers_
     assert estimator.predict(centres).tolist() == list(range(len(centres)))
+
+
+def test_sklearn_predicts_the_nearest_centre_and_scores_by_its_distance():
+    noise = blobs(2000, 8, 1)[0]
+    estimator = OneBitKMeans(5, random_state=0).partial_fit(noise)
+    distances = cdist(noise, estimator.cluster_centers_)
+    assert np.allclose(estimator.transform(noise), distances)
+    assert np.array_equal(estimator.predict(noise), distances.argmin(axis=1))
+    assert estimator.inertia_ == pytest.approx((distances.min(axis=1) ** 2).sum())
+    assert estimator.score(noise) == pytest.approx(-estimator.inertia_)
+
+
+def test_sklearn_fit_forgets_no_early_rows():
+    rows, truth = blobs(200_000, 4, 4)
+    order = truth.argsort()
+    assert agreement(truth[order], OneBitKMeans(4, random_state=0).fit_predict(rows[order])) > 0.99
+
+
+def test_sklearn_fit_uses_every_label():
+    assert len(set(OneBitKMeans(16, random_state=0).fit_predict(X[:16]))) == 16
+
+
+def test_sklearn_weights_and_sparse_rows():
+    [centre] = OneBitKMeans(1, random_state=0).fit(X, sample_weight=TRUTH == 1).cluster_centers_
+    assert np.allclose(centre, X[TRUTH == 1].mean(axis=0), atol=0.3)
+    dense, sparse = (OneBitKMeans(3, random_state=0).fit(rows) for rows in (X, csr_array(X)))
+    assert np.array_equal(dense.cluster_centers_, sparse.cluster_centers_)
+
+
+def test_sklearn_grid_search():
+    search = GridSearchCV(OneBitKMeans(random_state=0), {"n_clusters": [1, 2, 3]}, cv=2)
+    assert search.fit(X).best_params_ == {"n_clusters": 3}
 
 
 def test_the_plot_names_the_telling_feature_as_plain_text():

@@ -11,7 +11,7 @@ import time
 import numpy as np
 import paho.mqtt.client as mqtt
 import pytest
-from streams import COMMAND, agreement, blobs, packets_of
+from streams import COMMAND, agreement, blobs, movements, packets_of
 
 from streaming_onebit import OneBitClusterer
 

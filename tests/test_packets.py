@@ -31,7 +31,7 @@ def packet_with(description, code_size=9):
     text = description if isinstance(description, bytes) else json.dumps(description).encode()
     record = struct.pack("<IQB", 0, 0, 0) + zlib.compress(text, wbits=-15)
     codes = np.random.default_rng(0).integers(256, size=(40, code_size), dtype=np.uint8)
-    return pack([Section(zlib.crc32(record), 0, codes, record)])
+    return pack([Section(zlib.crc32(record), 0, codes, record)], 1)
 
 
 def received(packets, n_clusters=3):
@@ -68,7 +68,7 @@ def test_a_packet_may_be_empty_or_outlast_a_record():
         (sealed(b"\xb7" + PACKETS[9][1:-4]), "newer format version 3"),
         (OneBitQuantizer(symmetric=True).encode_many(X[:5]), "symmetric=True"),
         (packet_with(GOOD, code_size=10), "do not fit"),
-        (packet_with(GOOD, code_size=8194), "limit of 65536 bits"),
+        (packet_with(GOOD, code_size=8195), "limit of 65536 bits"),
         (packet_with([*GOOD[:8], [0] * 70_000, [0] * 70_000]), "65536"),
         (packet_with([*GOOD[:3], 2, 60_000, *GOOD[5:]]), "at most 2048"),
         (packet_with([*GOOD[:4], 64, *GOOD[5:7], WIDE, [0] * 65_536, [0] * 65_536]), "model past"),

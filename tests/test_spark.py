@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 import pytest
-from streams import agreement, blobs, packets_of, run_python
+from streams import agreement, blobs, movements, packets_of, run_python
 
 from streaming_onebit import OneBitClusterer
 

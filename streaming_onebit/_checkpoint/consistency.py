@@ -17,7 +17,7 @@ from .._wire.receiver import Receiver
 from .._wire.sender import Sender
 from .container import require
 
-MOST_ROWS, LONGEST_CODE = 2**62, MAX_WIDTH // 8 + 1
+MOST_ROWS, LONGEST_CODE = 2**62, MAX_WIDTH // 8 + 2
 _FARTHEST = 1e153
 
 
@@ -36,7 +36,13 @@ def check_encoder(encoder: Encoder) -> None:
         and (np.abs([calibrator.origin, calibrator.history[1]]) < 1e151).all()
         and (calibrator.inverse_spread > 1e-151).all()
         and fits(calibrator.sums, "f4", 3, p)
-        and within(np.array(span.item()), 1e30)
+        and fits(calibrator.levels, "f8", 8, p)
+        and within(np.abs(calibrator.levels), 1e151)
+        and within(np.abs(calibrator.landmarks[:, 1]), 1e151)
+        and all(-binding.BURST < value < np.inf for value in span.item())
+        and within(calibrator.landmark_weights, 1e30)
+        and max(span["sampled_share"], span["due"], span["clip"], span["usual_energy"]) < 1e30
+        and min(span["sampled_share"], span["rows"]) >= 0
         and span["rows"] < 2**31
         and 0 <= encoder.sequence < MOST_ROWS,
     )
@@ -131,7 +137,7 @@ def check_model(model: Model) -> None:
     if clock["is_pooling"]:
         last = [c for c, number in model.calibrations.items() if number == clock["calibration"]]
         require("pool", last and last[0].features == model.features)
-        require("pool", 64 <= last[0].n_bits <= len(model.features))
+        require("pool", 64 <= last[0].n_bits <= len(model.features) and len(last[0].centres) == 1)
 
 
 def fits(array: Array, dtype: npt.DTypeLike, *shape: int) -> bool:

@@ -68,6 +68,16 @@ def _encoder(stored: schema.Encoder | version1.Encoder) -> Encoder:
         raise
     except ValueError as error:
         raise CheckpointError(f"the checkpoint is damaged: {error}") from None
+    n, p = stored.span.n_landmarks, len(stored.features)
+    require(
+        "calibrator",
+        n in range(binding.LANDMARKS + 1) and fits(stored.landmarks, "f8", int(n), 3, p),
+    )
+    require(
+        "calibrator",
+        fits(stored.landmark_weights, "f8", 2, int(n)) and (stored.landmark_weights > 0).all(),
+    )
+    room = binding.LANDMARKS - int(n)
     calibrator = Calibrator(
         scheme,
         windower.plan_in_use if windower else None,
@@ -79,8 +89,11 @@ def _encoder(stored: schema.Encoder | version1.Encoder) -> Encoder:
         stored.inverse_spread,
         stored.sums,
         stored.history,
+        stored.levels,
+        np.pad(stored.landmarks, ((0, room), (0, 0), (0, 0))),
+        np.pad(stored.landmark_weights, ((0, 0), (0, room))),
     )
-    encoder = Encoder(calibrator, windower, stored.sequence, stored.array_width)
+    encoder = Encoder(calibrator, windower, stored.sequence, stored.array_width, stored.absent)
     consistency.check_encoder(encoder)
     return encoder
 

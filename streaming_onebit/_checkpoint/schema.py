@@ -13,6 +13,7 @@ from typing import Any
 import msgspec
 
 from .._checks import Array
+from .._encode.absence import Absent
 from .._encode.calibration import Calibration
 from .._encode.features import Features
 from .._encode.scheme import Dither, Rotation
@@ -41,6 +42,14 @@ class Span(Stored):
     strain: float
     wild_run: float
     allowance: float
+    n_landmarks: float = 0
+    n_mapped: float = 0
+    anchored_at: float = 0
+    unmapped: float = 0
+    mapped_rows: float = 0
+    unfaded: float = 0
+    cheapest: float = 0
+    gappy_rows: float = 0
 
 
 class Channels(Stored):
@@ -71,6 +80,10 @@ class Encoder(Stored):
     inverse_spread: Array  # f8 (p,)
     sums: Array  # f4 (3, p)
     history: Array  # f8 (3, p)
+    levels: Array  # f8 (8, p)
+    landmarks: Array  # f8 (n_landmarks, 3, p)
+    landmark_weights: Array  # f8 (2, n_landmarks)
+    absent: Absent
     sequence: int
     array_width: int | None
     windower: Windower | None

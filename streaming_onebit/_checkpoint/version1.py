@@ -49,9 +49,12 @@ class Encoder(msgspec.Struct):
         require("calibrator", fits(old.watch, "f8", 12))
         rows, sampled, strain, wild_run, due, share, usual, clip = old.watch[:8].tolist()
         span = schema.Span(rows, due, sampled, share, usual, clip, strain, wild_run, old.allowance)
-        arrays = old.origin, old.inverse_spread, old.sums, old.history
+        require("calibrator", fits(old.origin, "f8", p := len(old.features)))
+        levels, no_landmarks = np.zeros((8, p)), (np.zeros((0, 3, p)), np.zeros((2, 0)))
+        levels[6] = old.origin  # as the last reading
+        arrays = old.origin, old.inverse_spread, old.sums, old.history, levels, *no_landmarks
         head = old.scheme, old.features, old.current, old.is_frozen
-        return schema.Encoder(*head, span, *arrays, self.sequence, self.array_width, None)
+        return schema.Encoder(*head, span, *arrays, "auto", self.sequence, self.array_width, None)
 
 
 class Quantizer(msgspec.Struct):

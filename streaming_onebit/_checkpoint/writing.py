@@ -40,7 +40,7 @@ def clusterer(parameters: dict[str, Any], core: Core) -> bytes:
 
 
 def _encoder(encoder: Encoder) -> schema.Encoder:
-    calibrator = encoder.calibrator
+    calibrator, n_landmarks = encoder.calibrator, int(encoder.calibrator.span["n_landmarks"])
     return schema.Encoder(
         schema.Scheme(**asdict(calibrator.scheme)),
         calibrator.features,
@@ -51,6 +51,10 @@ def _encoder(encoder: Encoder) -> schema.Encoder:
         calibrator.inverse_spread,
         calibrator.sums,
         calibrator.history,
+        calibrator.levels,
+        calibrator.landmarks[:n_landmarks],
+        calibrator.landmark_weights[:, :n_landmarks],
+        encoder.absent,
         encoder.sequence,
         encoder.array_width,
         _windower(encoder.windower) if encoder.windower else None,

@@ -21,14 +21,17 @@ _CLEAR = 3.25
 _DOUBT = 2.5  # standard errors added to a variance, since the cuts were chosen on the same rows
 _MARGIN = 0.3  # by which a grouping must beat the present one, or ids would come and go
 _MOST_LAPSE = 0.4  # of a group's scatter, in its error; or a regime seen once could never count
-_FEWEST_ROWS = 4
+_MOST_SHAKINESS = 0.1  # of a variance; or regimes that last long would always be in doubt
+_FEWEST_ROWS, _FEWEST_WINDOWS = 6, 4  # in a cluster
 
 
-def recounted(state: State, pieces: Array, rows: Array, weights: Array, most: int) -> Array:
+def recounted(
+    state: State, pieces: Array, rows: Array, weights: Array, steps: Array, most: int
+) -> Array:
     """A label for each cell. `pieces` is the finest grouping, and `rows` is the memory, decoded."""
-    judge = _Judge(state, rows, weights)
+    judge = _Judge(state, rows, weights, steps)
     best = _renumbered(judge.cells["cluster"])
-    highest = judge.verdict(best).score + _MARGIN
+    highest = judge.verdict(best, is_present=True).score + _MARGIN
     while True:
         verdict = judge.verdict(pieces)
         if verdict.score > highest:
@@ -47,13 +50,17 @@ class _Verdict(NamedTuple):
 
 
 class _Judge:
-    def __init__(self, state: State, rows: Array, weights: Array) -> None:
+    def __init__(self, state: State, rows: Array, weights: Array, steps: Array) -> None:
         self.cells = state.cells[: state.clock["n_cells"]]
         means = state.means[: len(self.cells), : rows.shape[1]].astype(float)
         numbers = state.slots["number"][: len(rows)]
         order = numbers.argsort()
         self.overlap, self.n_features = float(state.clock["overlap"]), rows.shape[1]
         self.gram = means @ means.T
+        self.step_gram = (means * steps**2) @ means.T if steps.any() else np.zeros(self.gram.shape)
+        self.fewest_rows = (
+            _FEWEST_WINDOWS if self.overlap else min(_FEWEST_ROWS, max(len(rows) / 8, 4))
+        )
         parts = np.array_split(order, 1 + rows.size // 2**20)
         self.products = np.hstack([means @ rows[part].T for part in parts])  # (cells, rows)
         self.weights, self.follows = weights[order], np.diff(numbers[order]) == 1
@@ -64,13 +71,17 @@ class _Judge:
         products = shares @ self.gram
         return _renumbered((np.vecdot(products, shares)[:, None] - 2 * products).argmin(axis=0))
 
-    def verdict(self, labels: Array) -> _Verdict:
+    def verdict(self, labels: Array, is_present: bool = False) -> _Verdict:
         if not labels.any():
             return _Verdict(0, labels)
         shares, weights = self._shares(labels)
         gram = shares @ self.gram @ shares.T
-        gaps = np.maximum(gram.diagonal() + gram.diagonal()[:, None] - 2 * gram, 1e-60)
+        gaps = np.maximum(_squared_distances(gram), 1e-60)
         clearness = self._clearness(shares, gram.diagonal(), gaps)
+        # A rare cluster stays on half the rows that it took to appear.
+        is_few = shares**2 @ self.cells["concentration"] > (1 + is_present) / self.fewest_rows
+        clearness[is_few] = clearness[:, is_few] = 0
+        np.fill_diagonal(clearness, np.inf)
         # Ward's cost, raised for a clear pair, or a small group would be joined before noise is.
         costs = gaps / (1 / weights + 1 / weights[:, None]) * (1 + clearness.clip(0, 50)) ** 3
         np.fill_diagonal(costs, np.inf)
@@ -121,7 +132,14 @@ class _Judge:
             errors = errors + np.maximum(scatter - noise, 0)[:, None] * np.minimum(
                 lapse, _MOST_LAPSE
             )
-            doubt = _DOUBT * np.sqrt((concentration + concentration[:, None]) * memory)
+            shakiness = (concentration + concentration[:, None]) * memory
+            doubt = _DOUBT * np.sqrt(np.minimum(shakiness, _MOST_SHAKINESS))
+        blur = noise * (scatter < 1.5 * noise)
+        # A step is no gap, and the pattern in a code's noise is none either.
+        variance = np.maximum(variance, (blur + blur[:, None]) / self.n_features / gaps)
+        variance += (
+            np.maximum(_squared_distances(shares @ self.step_gram @ shares.T), 0) / gaps**2 / 2
+        )
         clearness = np.maximum(1 - (errors + errors.T) / gaps, 0) / np.sqrt(variance * (1 + doubt))
 
         # A valley between the groups adds up to a half, and a plateau takes as much away.
@@ -135,10 +153,11 @@ class _Judge:
         dwell = (n_rows + 1) / (n_rows - n_stays + 1)
         dwell = np.minimum(dwell, dwell.T) / (0.7 * self.overlap or 2.5 * memory)
         clearness += np.log(dwell).clip(-1 if self.overlap else 0, 1)
-        is_few = concentration > 1 / _FEWEST_ROWS
-        clearness[is_few] = clearness[:, is_few] = 0
-        np.fill_diagonal(clearness, np.inf)
         return np.asarray(clearness)
+
+
+def _squared_distances(gram: Array) -> Array:
+    return np.asarray(gram.diagonal() + gram.diagonal()[:, None] - 2 * gram)
 
 
 def _correlation_time(step: Array, variance: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import Array
 from .._encode.calibration import Calibration
-from .._encode.features import Features, Table, positions, same
+from .._encode.features import Features, Table, positions, rearranged, same
 from .._encode.scheme import MAX_WIDTH
 from .._encode.windows import Plan, overlap_of
 from .._kernels import binding
@@ -113,9 +113,9 @@ class Model:
         elif self.features:
             self.engine.regroup(0)
             pieces = self.engine.cut_finer(N_SPLITS)
-            rows, _ = self.stored_rows()
+            rows, steps = self.stored_rows()[0], self._steps()
             self.engine.impose(
-                recounted(self.state, pieces, rows, self.fading(), self.settings.most)
+                recounted(self.state, pieces, rows, self.fading(), steps, self.settings.most)
             )
         # Alarms that change nothing back off, so that no stream costs a review every few rows.
         is_idle = clock["strain"] > binding.STRAIN_LIMIT and clock["n_events"] == n_events
@@ -124,6 +124,14 @@ class Model:
         wait = n_rows if self.settings.symmetric else max(n_rows // 4, _SHORTEST_WAIT)
         clock["review_row"], clock["strain"] = n_rows + int(min(wait, longest)), 0
         clock["alarm_row"] = n_rows + self.pause
+
+    def _steps(self) -> Array:
+        """Each feature's step, by the newest calibration and in the model's units."""
+        newest, unit = next(reversed(self.calibrations)), self.state.unit
+        steps = np.nan_to_num(
+            rearranged(newest.steps[None], positions(self.features, newest.features))[0]
+        )
+        return np.asarray(np.minimum(steps, 1e12 * unit) / np.maximum(unit, 1e-300))
 
     def restart(self) -> None:
         if not self.features:
@@ -174,9 +182,9 @@ class Model:
     def view(self, calibration: Calibration) -> binding.View:
         if view := self._views.get(calibration):
             return view
-        centre, unit = calibration.centre, calibration.unit
+        centre, unit = calibration.centres, calibration.unit
         if (where := positions(self.features, calibration.features)) is not None:
-            centre, unit = np.append(centre, np.nan)[where], np.append(unit, 0)[where]
+            centre, unit = rearranged(centre, where), np.append(unit, 0)[where]
             where = where.clip(min=0).astype(np.int32)
         number = self.calibrations.get(calibration)
         deviations = 2.0**calibration.level * calibration.is_scaled

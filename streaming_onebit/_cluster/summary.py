@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._checks import Array
+from .._encode.features import Feature
 from .model import Model
 
 
@@ -26,6 +27,10 @@ class Summary:
         ]:  # from version 1, which showed fresher centres than it used
             points = state.recents[: len(points), : len(self.features)]
         return np.asarray(state.origin + state.unit * points)
+
+    @property
+    def units(self) -> dict[Feature, float]:
+        return dict(zip(self.features, self._model.state.unit.tolist(), strict=True))
 
     @property
     def sizes(self) -> Array:

@@ -44,6 +44,8 @@ class Description(msgspec.Struct, array_like=True, forbid_unknown_fields=True):
     # Version 2. With a window, `features` names the channels.
     window: tuple[int, int, int] | None = None  # its length, its hop and the bands of a channel
     picks: list[Annotated[int, msgspec.Meta(ge=0)]] | None = None  # among the channels' features
+    n_anchors: Annotated[int, msgspec.Meta(ge=2, le=binding.LANDMARKS)] | None = None  # in `centre`
+    steps: list[_Eighths | None] | None = None  # of features that come in a few coarse ones
 
 
 _DESCRIPTIONS = msgspec.json.Decoder(Description)
@@ -53,6 +55,7 @@ class Calibration:
     """A row is coded as `(x - centre) / unit`, where `unit = scale * 2**level`.
 
     A feature with no scale has been constant: it is not coded, and decodes to its centre.
+    With several `centres`, each row takes the nearest, and `centre` is the first.
     It is built from its bytes alone, so that both ends hold exactly the same numbers.
     """
 
@@ -71,12 +74,20 @@ class Calibration:
         )
         self.scheme.check_width(width)
         self.plan = Plan.stated(*given.window) if given.window else None
-        self.version = 2 if self.plan else 1
+        self.version = 2 if self.plan or given.n_anchors or given.steps else 1
         self.features = _features(given, self.plan)
         self.n_bits = self.scheme.bits(width)
-        self.code_size = (self.n_bits + 7) // 8 + (not given.symmetric)
-        numbers = binding.stated_numbers(given.scales, given.centre, given.level)
-        self.scale, self.unit, self.inverse_unit, self.centre = numbers
+        self.code_size = (self.n_bits + 7) // 8 + (not given.symmetric) + bool(given.n_anchors)
+        if (given.symmetric and self.version > 1) or len(given.steps or given.scales) != width:
+            raise ValueError("its steps, its anchors or its window do not fit the rest")
+        numbers = binding.stated_numbers(
+            given.scales, given.centre, given.level, given.n_anchors or 1
+        )
+        self.scale, self.unit, self.inverse_unit, self.centre = numbers[:4]
+        self.centres = numbers[3:]
+        self.steps = (
+            binding.stated_numbers(given.steps, [], 0, 0)[0] if given.steps else np.zeros(width)
+        )
 
     @classmethod
     def rounded(
@@ -84,11 +95,12 @@ class Calibration:
         scheme: Scheme,
         plan: Plan | None,
         features: Features,
-        centre: Array,
+        centres: Array,
         scale: Array,
         level: int,
+        steps: Array,
     ) -> Calibration:
-        level, scales, values = binding.rounded_numbers(centre, scale, level)
+        level, scales, values = binding.rounded_numbers(centres, scale, level)
         names, picks = _channels_and_picks(plan, features) if plan else (features, None)
         description = Description(
             scheme.seed,
@@ -103,6 +115,8 @@ class Calibration:
             values,
             (plan.length, plan.hop, plan.n_bands) if plan else None,
             picks,
+            len(centres) if len(centres) > 1 else None,
+            binding.rounded_numbers(centres[:0], steps, 0)[1] if steps.any() else None,
         )
         fields = list(msgspec.structs.astuple(description))
         while (
@@ -148,7 +162,7 @@ class Calibration:
     def codec(self) -> binding.Codec:
         scheme = self.scheme
         return binding.Codec(
-            self.centre,
+            self.centres,
             self.inverse_unit,
             haar_and_transpose(scheme.seed, self.width) if scheme.rotation == "haar" else None,
             *_tables(
@@ -221,7 +235,7 @@ def _described(packed: bytes) -> Description:
         raise ValueError(f"it does not inflate ({error})") from None
     if not inflater.eof or inflater.unused_data:
         raise ValueError(f"it is cut, padded, or longer than the limit of {MAX_TEXT} bytes")
-    if text.count(b",") > 8 * MAX_WIDTH:
+    if text.count(b",") > (8 + binding.LANDMARKS) * MAX_WIDTH:
         raise ValueError(f"it is wider than the limit of {MAX_WIDTH} features")
     return _DESCRIPTIONS.decode(text)
 

@@ -5,6 +5,7 @@ The rule is in `_kernels/moments.h`.
 
 from __future__ import annotations
 
+from collections.abc import Container
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -13,7 +14,7 @@ import numpy as np
 from .._checks import Array
 from .._kernels import binding
 from .calibration import Calibration
-from .features import Features
+from .features import Feature, Features
 from .scheme import Scheme
 from .windows import Plan, places_of_means
 
@@ -43,6 +44,15 @@ class Calibrator:
     inverse_spread: Array = field(default_factory=_none)  # (p,)
     sums: Array = field(default_factory=lambda: _none(3, dtype="f4"))  # (3, p)
     history: Array = field(default_factory=lambda: _none(3))  # (3, p)
+    levels: Array = field(default_factory=lambda: _none(8))  # (8, p); then `last` and `steps`
+    landmarks: Array = field(default_factory=lambda: _none(binding.LANDMARKS, 3))  # (L, 3, p)
+    landmark_weights: Array = field(default_factory=lambda: np.zeros((2, binding.LANDMARKS)))
+    _pasts: dict[int, float] = field(default_factory=dict)  # of new features, until the next row
+
+    @property
+    def arrays(self) -> tuple[Array, ...]:
+        moments = self.span, self.origin, self.inverse_spread, self.sums, self.history
+        return *moments, self.levels, self.landmarks, self.landmark_weights
 
     @cached_property
     def moments(self) -> binding.Moments:
@@ -53,25 +63,41 @@ class Calibrator:
         return places_of_means(self.features)
 
     def copy(self) -> Calibrator:
-        arrays = self.span, self.origin, self.inverse_spread, self.sums, self.history
-        copies = [array.copy() for array in arrays]
+        copies = [array.copy() for array in self.arrays]
         return Calibrator(
             self.scheme, self.plan, self.features, self.current, self.is_frozen, *copies
         )
 
-    def widen(self, features: Features, row: Array) -> None:
-        """Take on the features that first appear in `row`, the next row to come."""
+    def widen(self, features: Features, row: Array, counts: Container[Feature] = ()) -> None:
+        """Take on the features that first appear in `row`, the next row to come.
+
+        Those among `counts` have been zero so far.
+        """
         if self.is_frozen:
             raise ValueError(f"feature {features[-1]!r} is new, and the calibration is frozen")
         first = np.zeros(len(features)) if self.scheme.symmetric else row.astype(float)
         first = first[len(self.features) :]
-        zeros = np.zeros_like(first)
+        was_zero = np.array([feature in counts for feature in features[len(self.features) :]])
+        was_zero &= bool(self.features)
+        first, zeros = np.where(was_zero, 0, first), np.zeros_like(first)
+        past = was_zero * self.history[0].max(initial=0)
+        self.sums = np.hstack(
+            [self.sums, np.array([was_zero * self.span["sampled"], zeros, zeros], np.float32)]
+        )
+        self.levels = np.hstack([self.levels, np.array([*[zeros] * 6, first, zeros])])
+        points = np.broadcast_to([zeros, first, zeros], (binding.LANDMARKS, 3, len(first)))
+        self.landmarks = np.concatenate([self.landmarks, points], axis=2)
         alone = self.scheme.standardize or self.plan or not self.features
         inverse_spread = binding.ASLEEP if alone else self.inverse_spread[0]
         self.origin = np.concatenate([self.origin, first])
         self.inverse_spread = np.concatenate([self.inverse_spread, zeros + inverse_spread])
-        self.sums = np.hstack([self.sums, np.zeros((3, len(first)), np.float32)])
-        self.history = np.hstack([self.history, np.array([zeros, first, zeros])])
+        self.history = np.hstack([self.history, np.array([past, first, zeros])])
+        self._pasts = dict.fromkeys((len(self.features) + np.flatnonzero(was_zero)).tolist(), 0.0)
+        if self.plan:  # bands that wake beside a known mean have been silent
+            known = len(self.features)
+            woken = known + np.flatnonzero(places_of_means(features)[known:] < known)
+            silence = float(row[woken].min(initial=np.inf))  # as quiet as any band now is
+            self._pasts = dict.fromkeys(woken.tolist(), silence)
         self.features, self.current = features, None
         self.span["due"] = self.span["rows"] + 1
         vars(self).pop("moments", None)
@@ -80,25 +106,45 @@ class Calibrator:
         """Learn from the rows, and pair each stretch of them with its calibration."""
         if not self.features:  # no row has had a value yet
             return [
-                (Calibration.rounded(self.scheme, self.plan, (), self.origin, self.origin, 0), rows)
+                (
+                    Calibration.rounded(
+                        self.scheme, self.plan, (), self.origin[None], self.origin, 0, self.origin
+                    ),
+                    rows,
+                )
             ]
         if self.is_frozen and self.current:
             return [(self.current, rows)]
         stretches = []
-        start = seen = 0
-        while (seen := seen + self.moments.follow(rows[seen:])) < len(rows):
-            if self.current and seen > start:
-                stretches.append((self.current, rows[start:seen]))
-            self.renew()
-            start, seen = seen, seen + 1
+        start, seen, is_ours = 0, 0, False
+        while seen < len(rows):
+            taken, has_gaps = self.moments.follow(rows[seen:], is_ours)
+            seen += taken
+            if has_gaps:  # they are filled in, so the caller's rows must be copied
+                rows, is_ours = rows.astype(float), True
+            elif seen < len(rows):
+                if self.current and seen > start:
+                    stretches.append((self.current, rows[start:seen]))
+                self.renew()
+                start, seen = seen, seen + 1
         assert self.current is not None
         return [*stretches, (self.current, rows[start:])]
 
     def renew(self) -> Calibration:
         """Once the moments have called for it."""
-        scale, level = self.moments.scale, self.moments.level
+        moments = self.moments
+        centres = moments.centres if len(moments.centres) else self.origin[None]
+        if self._pasts:  # a receiver gives earlier rows a new feature's first centre
+            centres = centres.copy()
+            centres[:, list(self._pasts)], self._pasts = list(self._pasts.values()), {}
         self.current = Calibration.rounded(
-            self.scheme, self.plan, self.features, self.origin, scale, level
+            self.scheme,
+            self.plan,
+            self.features,
+            centres,
+            moments.scale,
+            moments.level,
+            self.levels[7],
         )
         self.moments.compare_with(self.current)
         return self.current

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from .._checks import Array, whole_number
 from .._kernels import binding
+from .absence import Absent, completed
 from .calibration import Calibration
 from .calibrator import Calibrator
 from .features import (
@@ -39,12 +40,13 @@ class Encoder:
     windower: Windower | None = None
     sequence: int = 0
     array_width: int | None = None
+    absent: Absent = "auto"
 
     @classmethod
-    def new(cls, scheme: Scheme, plan: Plan | None = None) -> Encoder:
+    def new(cls, scheme: Scheme, plan: Plan | None = None, absent: Absent = "auto") -> Encoder:
         if plan and scheme.symmetric:
             raise ValueError("symmetric=True sends one bit per raw entry: leave out window")
-        return cls(Calibrator(scheme), Windower.empty(plan) if plan else None)
+        return cls(Calibrator(scheme), Windower.empty(plan) if plan else None, absent=absent)
 
     @property
     def inputs(self) -> Features:
@@ -60,12 +62,14 @@ class Encoder:
         return binding.DictReader(self.inputs)
 
     def encode_dict(self, x: object) -> list[Run]:
-        row, windower = self.reader.read(x), self.windower
-        if row is None:
-            return self.encode_table(dict_table(x))
+        row, windower = self.reader.read(x, False), self.windower
+        if row is None:  # keys are absent, or something is unusual
+            x = completed(x, self.inputs, self.absent)
+            if (row := self.reader.read(x, True)) is None:
+                counts = x.counts if isinstance(x, binding.Completed) else frozenset()
+                return self.encode_table(replace(dict_table(x), counts=counts))
         if windower is None:
-            [(calibration, _)] = self.calibrator.split(row)
-            return [self.encode_row(calibration, row)]
+            return [self.encode_row(*self.calibrator.split(row)[0])]
         if windower.countdown == 1:
             return self.encode_table(table_of(row, windower.names))
         windower.slide(row, windower.names)
@@ -95,7 +99,7 @@ class Encoder:
 
     def _stretches(self, table: Table, columns: Features) -> Iterator[Run]:
         for block, names, keeps_order in self._blocks(table, columns):
-            for rows in self._widening(block, names, keeps_order):
+            for rows in self._widening(block, names, keeps_order, table.counts):
                 for calibration, stretch in self.calibrator.split(rows):
                     self.sequence += len(stretch)
                     yield calibration, self.sequence - len(stretch), stretch
@@ -117,7 +121,9 @@ class Encoder:
                 self.calibrator.plan = windower.plan_in_use
                 yield rows, features, True
 
-    def _widening(self, block: Array, columns: Features, keeps_order: bool) -> Iterator[Array]:
+    def _widening(
+        self, block: Array, columns: Features, keeps_order: bool, counts: frozenset[Feature]
+    ) -> Iterator[Array]:
         """The block in the calibrator's order, cut wherever a feature has its first value."""
         if (where := positions(columns, self.calibrator.features)) is None:
             yield block
@@ -137,7 +143,7 @@ class Encoder:
             features = (*self.calibrator.features, *(arrived if keeps_order else in_order(arrived)))
             rows = rearranged(block[start:stop], positions(features, columns))
             if start in arrivals:
-                self.calibrator.widen(columns if features == columns else features, rows[0])
+                self.calibrator.widen(columns if features == columns else features, rows[0], counts)
                 vars(self).pop("reader", None)
             yield rows
 

@@ -34,6 +34,7 @@ class Table:
     width: int
     read: Callable[[int, int], Array]
     keeps_order: bool = False  # whether new features are coded in this order, not by name
+    counts: frozenset[Feature] = frozenset()  # features that were zero before they first came
 
     def blocks(self) -> Iterator[Array]:
         step = max(_BLOCK_ENTRIES // max(self.width, 1), 1)
@@ -77,7 +78,7 @@ def dict_table(x: object) -> Table:
     if not isinstance(x, Mapping):
         raise TypeError(f"a row must be a dict of features, got {type(x).__name__}")
     row = np.array([[_number(name, value) for name, value in x.items()]], float)
-    return table_of(row, tuple(map(_feature, x)))
+    return table_of(row, tuple(map(checked_name, x)))
 
 
 def table_of(rows: Array, columns: Features) -> Table:
@@ -160,10 +161,10 @@ def columns_of(table: Table, known: Features, array_width: int | None) -> Featur
 
 
 def _frame_table(frame: nw.DataFrame[Any]) -> Table:
-    columns = tuple(map(_feature, frame.columns))
+    columns = tuple(map(checked_name, frame.columns))
     plain = all(dtype in (nw.Float32, nw.Float64) for dtype in frame.schema.values())
     for name, dtype in frame.schema.items():
-        if dtype.is_temporal():
+        if dtype.is_temporal() or dtype.is_nested():
             raise TypeError(f"feature {name!r} must hold numbers, got {dtype}")
 
     def read(start: int, stop: int) -> Array:
@@ -171,9 +172,18 @@ def _frame_table(frame: nw.DataFrame[Any]) -> Table:
         if plain or not columns:
             return _floats(rows.to_numpy(), columns)
         parts = zip(columns, rows.iter_columns(), strict=True)
-        return np.hstack([_floats(part.to_numpy()[:, None], (name,)) for name, part in parts])
+        return np.hstack([_floats(_values(part)[:, None], (name,)) for name, part in parts])
 
     return Table(columns, len(frame), len(columns), read)
+
+
+def _values(column: Any) -> Array:
+    """NumPy has no 128-bit integers, and gets real values for the nulls of an Arrow dictionary."""
+    if column.dtype in (nw.Int128, nw.UInt128):
+        return np.asarray(column.cast(nw.Float64).to_numpy())
+    if column.dtype == nw.Categorical:
+        return np.array(column.to_list(), object)
+    return column.to_numpy()
 
 
 def _floats(block: Array, names: Features | None) -> Array:
@@ -204,7 +214,7 @@ def _number(name: object, value: object) -> float:
     raise NotANumberError(f"feature {name!r} must be a number, got {value!r}")
 
 
-def _feature(name: object) -> Feature:
+def checked_name(name: object) -> Feature:
     if isinstance(name, str):
         name.encode()  # a lone surrogate could not be sent
         return str(name)
@@ -213,7 +223,7 @@ def _feature(name: object) -> Feature:
     if isinstance(name, float) and math.isfinite(name):
         return float(name)
     if isinstance(name, tuple) and not any(isinstance(part, tuple) for part in name):
-        return tuple(map(_feature, name))  # type: ignore[arg-type]
+        return tuple(map(checked_name, name))  # type: ignore[arg-type]
     raise TypeError(f"feature name {name!r} must be text, a number or a flat tuple of those")
 
 

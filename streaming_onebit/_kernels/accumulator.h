@@ -181,8 +181,12 @@ static void close_run(ob_model *m)
     measure_run(m);
     /* A regime of windows has few of them, and cannot wait as long to count. */
     double scatter = usual_scatter(m), knee = m->clock->overlap ? 3 * scatter : scatter;
-    if (n && scatter > 0 && !m->is_symmetric)
-        scale_weight(m, m->most_cells, knee / (knee + m->to_cells[least(m->to_cells, OB_EIGHTS(n))]));
+    if (n && scatter > 0 && !m->is_symmetric) {
+        double share = knee / (knee + m->to_cells[least(m->to_cells, OB_EIGHTS(n))]);
+        /* If clusters are counted there are ids to spare, and a rare row must last until its like comes. */
+        if (m->fewest_clusters < m->most_clusters) share = fmax(share, fmin(8 * share, 0.25));
+        scale_weight(m, m->most_cells, share);
+    }
     place_run(m, scatter > 0 ? 1.5 * scatter : INFINITY);
 }
 

@@ -63,17 +63,17 @@ cdef class Scratch:
         PyMem_Free(self.block)
 
 
-cdef object fill_scaling(ob_scaling *scaling, centre, inverse_unit):
+cdef object fill_scaling(ob_scaling *scaling, centre, inverse_unit, size_t n_centres=1):
     """Returns what must be kept alive for as long as `scaling` is used."""
-    cdef size_t j, n = len(centre)
+    cdef size_t j, n = len(inverse_unit)
     cdef int exponent
     cdef Scratch narrow = Scratch(2 * OB_PADDED(n))
     scaling.features = n
-    scaling.centre, scaling.inverse_unit = <double *>data(centre, F8, n), <double *>data(inverse_unit, F8, n)
+    scaling.centre, scaling.inverse_unit = <double *>data(centre, F8, n_centres * n), <double *>data(inverse_unit, F8, n)
     scaling.narrow_centre = scaling.narrow_inverse_unit = NULL
     # With a float for a centre and a power of two for a unit, floats round as doubles would.
     for j in range(n):
-        if fabs(scaling.centre[j]) > 1e18 or <float>scaling.centre[j] != scaling.centre[j]:
+        if n_centres > 1 or fabs(scaling.centre[j]) > 1e18 or <float>scaling.centre[j] != scaling.centre[j]:
             return centre, inverse_unit
         if frexp(scaling.inverse_unit[j], &exponent) != 0.5 or not -60 < exponent < 60:
             return centre, inverse_unit

@@ -33,6 +33,7 @@ include "engine.pxi"
 include "dicts.pxi"
 
 LARGEST = OB_LARGEST  # a row with a larger value raises OverflowError
+LANDMARKS = OB_LANDMARKS
 ASLEEP, BURST, CLIP, VARIANTS = OB_ASLEEP, OB_BURST, OB_CLIP, OB_VARIANTS
 
 cdef const ob_loops *loops
@@ -84,20 +85,29 @@ cdef class Moments:
 
     cdef ob_moments c
     cdef Scratch space
-    cdef object arrays, places, calibration
+    cdef object arrays, places, calibration, anchors
     cdef readonly object scale
 
     def __cinit__(self, calibrator):
         cdef size_t p = len(calibrator.origin)
-        self.arrays = calibrator.span, calibrator.origin, calibrator.inverse_spread, calibrator.sums, calibrator.history
-        self.space, self.scale = Scratch(8 * OB_PADDED(p)), np.zeros(p)
+        self.arrays = calibrator.arrays
+        self.space, self.scale = Scratch(12 * OB_PADDED(p)), np.zeros(p)
+        self.anchors = np.zeros((4 * OB_LANDMARKS, p))  # and room to find them
         self.c.features, self.c.scale = p, <double *>data(self.scale, F8, p)
+        self.c.anchors = <double *>cnp.PyArray_DATA(self.anchors)
+        self.c.groups = self.c.anchors + OB_LANDMARKS * p
         self.c.is_standardized, self.c.is_symmetric = calibrator.scheme.standardize, calibrator.scheme.symmetric
         self.c.span = <ob_span *>records(calibrator.span, sizeof(ob_span), 1)
         self.c.origin = <double *>data(calibrator.origin, F8, p)
         self.c.inverse_spread = <double *>data(calibrator.inverse_spread, F8, p)
         self.c.sums = <float *>data(calibrator.sums, F4, 3 * p)
         self.c.history = <double *>data(calibrator.history, F8, 3 * p)
+        self.c.landmarks = <double *>data(calibrator.landmarks, F8, 3 * OB_LANDMARKS * p)
+        self.c.landmark_weights = <double *>data(calibrator.landmark_weights, F8, 2 * OB_LANDMARKS)
+        self.c.levels = <double *>data(calibrator.levels, F8, 8 * p)
+        self.c.last, self.c.steps = self.c.levels + 6 * p, self.c.levels + 7 * p
+        if not 0 <= self.c.span.n_landmarks <= OB_LANDMARKS:
+            raise ValueError("there are too many landmarks")
         if calibrator.plan is not None:
             self.places = calibrator.places_of_means
             self.c.places_of_means = indices_below(self.places, p, p)
@@ -108,19 +118,30 @@ cdef class Moments:
     def level(self):
         return self.c.level
 
+    @property
+    def centres(self):
+        """For the calibration that was called for: its anchors, or else none."""
+        return self.anchors[: self.c.n_anchors]
+
     def compare_with(self, calibration):
-        self.c.sent_centre = <double *>data(calibration.centre, F8, self.c.features)
+        self.c.n_sent = len(calibration.centres)
+        self.c.sent_centre = <double *>data(calibration.centres, F8, self.c.n_sent * self.c.features)
         self.c.sent_scale = <double *>data(calibration.scale, F8, self.c.features)
+        self.c.sent_steps = <double *>data(calibration.steps, F8, self.c.features)
         self.calibration, self.c.sent_level = calibration, calibration.level
 
-    def follow(self, array):
-        """How many rows come before one that needs a new calibration. That one is learned too."""
+    def follow(self, array, bint may_fill):
+        """How many rows come before one that needs a new calibration, which is learned too; or before
+        one with gaps to fill, if the rows may not be written to. Then which of the two it is.
+        """
         cdef ob_rows rows = as_rows(array, self.c.features)
         cdef size_t taken
+        cdef int stop
         with nogil:
-            if loops.follow(&self.c, rows, &taken, self.space.floats) < 0:
-                raise OverflowError
-        return taken
+            stop = loops.follow(&self.c, rows, may_fill and rows.is_double, &taken, self.space.floats)
+        if stop == OB_OVERFLOW:
+            raise OverflowError
+        return taken, stop == OB_GAPS
 
 
 @cython.final
@@ -130,19 +151,19 @@ cdef class Codec:
     cdef float *noises
     cdef object arrays
 
-    def __cinit__(self, centre, inverse_unit, haar, amplitudes, noises, *, size_t n_bits, float clip, int rotation,
+    def __cinit__(self, centres, inverse_unit, haar, amplitudes, noises, *, size_t n_bits, float clip, int rotation,
                   uint32_t variants, uint64_t seed, float fixed_dither, float relative_dither,
                   bint has_gain):
-        if not n_bits or not 0 < variants <= OB_VARIANTS:
-            raise ValueError("a codec needs bits and rotations")
-        self.arrays = fill_scaling(&self.c.scaling, centre, inverse_unit), haar, amplitudes, noises
+        if not n_bits or not 0 < variants <= OB_VARIANTS or not 0 < len(centres) <= (OB_LANDMARKS if has_gain else 1):
+            raise ValueError("a codec needs bits, rotations and a centre")
+        self.arrays = fill_scaling(&self.c.scaling, centres, inverse_unit, len(centres)), haar, amplitudes, noises
         self.amplitudes, self.noises = <float *>data(amplitudes, F4, 256), <float *>data(noises, F4, 256)
         self.c.n_bits, self.c.width = n_bits, max(self.c.scaling.features, n_bits)
         if rotation == OB_HAAR:
             self.c.haar = <float *>data(haar, F4, 2 * self.c.width * self.c.width)
         self.c.clip, self.c.rotation, self.c.variants, self.c.seed = clip, rotation, variants, seed
         self.c.fixed_dither, self.c.relative_dither = fixed_dither, relative_dither
-        self.c.has_gain = has_gain
+        self.c.has_gain, self.c.n_anchors = has_gain, len(centres) if len(centres) > 1 else 0
 
     def encode(self, array, uint64_t sequence):
         cdef ob_rows rows = as_rows(array, self.c.scaling.features)

@@ -8,6 +8,7 @@
 enum { OB_NONE, OB_HADAMARD, OB_HAAR };     /* rotations */
 enum { OB_FLIPS, OB_DITHER, OB_GAUSSIANS }; /* independent streams drawn from one seed */
 
+#define OB_LANDMARKS 10 /* and so the most anchors */
 #define OB_VARIANTS 31 /* rotations: a prime, so that periodic data does not lock on to a few */
 
 /* z = (x - centre) * inverse_unit. The narrow copies are NULL unless they give the same z. */
@@ -27,6 +28,7 @@ typedef struct {
     uint64_t seed;
     float fixed_dither, relative_dither; /* lambda = fixed + relative * the row's RMS */
     int has_gain;
+    size_t n_anchors; /* if not 0, the scaling has so many centres, and a last byte says which */
 } ob_codec;
 
 /* Floats of scratch space for one row, with room to run past the end in whole vectors. */
@@ -36,7 +38,7 @@ static inline double ob_inverse(double unit) { return unit > 1e-300 ? 1 / unit :
 
 static inline size_t ob_code_size(const ob_codec *codec)
 {
-    return (codec->n_bits + 7) / 8 + (size_t)codec->has_gain;
+    return (codec->n_bits + 7) / 8 + (size_t)codec->has_gain + (codec->n_anchors > 0);
 }
 
 #endif

@@ -19,7 +19,10 @@ static void look_through(ob_model *m, const ob_view *view)
 {
     float largest = 1, squares = 0;
     for (size_t j = 0; j < m->features; j++) {
-        m->shift[j] = within_reach((view->centre[j] - m->origin[j]) * m->inverse_unit[j], OB_FARTHEST);
+        for (size_t anchor = 0; !anchor || anchor < view->codec->n_anchors; anchor++) {
+            double centre = view->centre[anchor * m->features + j];
+            m->shift[anchor * m->stride + j] = within_reach((centre - m->origin[j]) * m->inverse_unit[j], OB_FARTHEST);
+        }
         m->stretch[j] = within_reach(view->unit[j] * m->inverse_unit[j], OB_FARTHEST / 65536);
         largest = m->stretch[j] > largest ? m->stretch[j] : largest;
         squares += m->stretch[j] * m->stretch[j];
@@ -54,7 +57,8 @@ static inline void decode(const ob_model *m, const ob_view *view, const uint8_t 
     for (size_t j = 0; j < n_bytes; j++) signs8(code[j], x + 8 * j);
     for (size_t j = codec->n_bits; j < padded; j++) x[j] = 0;
     float amplitude = amplitude_of(m, view, code) / rotate(codec, variant, 1, x, x + padded);
-    const float *restrict shift = m->shift, *restrict stretch = m->stretch;
+    size_t anchor = codec->n_anchors && code[n_bytes + 1] < codec->n_anchors ? code[n_bytes + 1] : 0;
+    const float *restrict shift = m->shift + anchor * m->stride, *restrict stretch = m->stretch;
     if (view->where)
         for (size_t j = 0; j < p; j++) row[j] = shift[j] + stretch[j] * (amplitude * x[view->where[j]]);
     else

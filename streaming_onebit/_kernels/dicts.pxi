@@ -7,6 +7,13 @@ RENEW = "renew"  # the moments have learned `row`, which needs a new calibration
 REVIEW = "review"  # the row is learned, and the model's review is due
 
 
+class Completed(dict):
+    """A row with its zeros written out. `counts` holds the keys that were zero before they came."""
+
+
+cdef object completed_type = Completed
+
+
 cdef bint is_small_integer(value) except -1:
     return (isinstance(value, int) or type(value) is int64) and -(2**62) < value < 2**62
 
@@ -27,21 +34,23 @@ cdef class DictReader:
         if len(self.slots) != len(features):
             raise ValueError("features repeat")
 
-    def read(self, x):
+    def read(self, x, bint may_lack_keys):
         """One row, or None if `x` holds anything unusual."""
         row = empty(F8, 1, self.width)
-        return row if self.fill(x, <double *>cnp.PyArray_DATA(row)) else None
+        return row if self.fill(x, may_lack_keys, <double *>cnp.PyArray_DATA(row)) else None
 
-    cdef int fill(self, x, double *out) except -1:
+    cdef int fill(self, x, bint may_lack_keys, double *out) except -1:
         cdef Py_ssize_t position = 0
         cdef size_t i = 0, j
         cdef PyObject *key
         cdef PyObject *value
         cdef double number
         cdef int32_t *last_slots = <int32_t *>cnp.PyArray_DATA(self.last_slots)
-        if type(x) is not dict or not 0 < <size_t>len(<dict>x) <= self.width:
+        if not (type(x) is dict or type(x) is completed_type) or not 0 < <size_t>len(<dict>x) <= self.width:
             return False
         if <size_t>len(<dict>x) < self.width:
+            if not may_lack_keys:
+                return False
             for j in range(self.width):
                 out[j] = NAN
         while i < self.width and PyDict_Next(x, &position, &key, &value):
@@ -78,9 +87,9 @@ cdef class DictLabeller:
             raise ValueError("the reader does not fit the model")
         self.reader, self.engine, self.row = reader, engine, Scratch(2 * reader.width)
 
-    def label(self, x):
+    def label(self, x, bint may_lack_keys):
         """The id of the nearest centre, or None if `x` holds anything unusual."""
-        if self.reader.fill(x, <double *>self.row.floats):
+        if self.reader.fill(x, may_lack_keys, <double *>self.row.floats):
             return self.engine.id_of(<double *>self.row.floats)
 
 
@@ -108,17 +117,17 @@ cdef class DictLearner:
         self.summary = <ob_track *>records(track.summary, sizeof(ob_track), 1)
         self.visits = <ob_visits *>records(track.visits, sizeof(ob_visits), engine.m.most_clusters)
         self.row, self.code = empty(F8, 1, reader.width), Scratch(ob_code_size(view.c.codec))
-        self.space = Scratch(8 * OB_PADDED(view.c.codec.width))
+        self.space = Scratch(12 * OB_PADDED(view.c.codec.width))
 
-    def learn(self, x):
+    def learn(self, x, bint may_lack_keys):
         """None once the row is learned. Otherwise, what is left to do: REFUSED, RENEW or REVIEW."""
         cdef ob_rows rows = ob_rows(<char *>cnp.PyArray_DATA(self.row), 1, self.reader.width, True)
         cdef size_t taken
         cdef int64_t label
         cdef uint64_t sequence = self.encoder.sequence
-        if not self.reader.fill(x, <double *>rows.data):
+        if not self.reader.fill(x, may_lack_keys, <double *>rows.data):
             return REFUSED
-        if loops.follow(&self.moments.c, rows, &taken, self.space.floats):
+        if loops.follow(&self.moments.c, rows, True, &taken, self.space.floats):
             return RENEW
         loops.encode(self.view.c.codec, rows, sequence, <void *>self.code.floats, self.space.floats)
         self.encoder.sequence = sequence + 1

@@ -39,6 +39,20 @@ static inline int gain_of(float mean_square)
     return gain < 0 ? 0 : gain > 255 ? 255 : gain;
 }
 
+static inline size_t nearest_anchor(const ob_codec *codec, const void *row, int is_double, float *z)
+{
+    ob_scaling scaling = codec->scaling;
+    size_t padded = OB_PADDED(scaling.features), nearest = 0;
+    float lowest = 0;
+    for (size_t anchor = 0; anchor < codec->n_anchors; anchor++, scaling.centre += scaling.features) {
+        calibrate(&scaling, row, is_double, padded, z);
+        for (size_t j = 0; j < padded; j++) z[j] = clipped(z[j], 1e15f);
+        float energy = dot16(z, z, padded);
+        if (!anchor || energy < lowest) lowest = energy, nearest = anchor;
+    }
+    return nearest;
+}
+
 /* `scratch` holds OB_PADDED(width) floats, and twice that for a Haar rotation.
  * Returns whether the row was unusual: a value may have been missing or clipped. */
 static inline int encode_row(const ob_codec *codec, const void *row, int is_double,
@@ -46,7 +60,12 @@ static inline int encode_row(const ob_codec *codec, const void *row, int is_doub
 {
     size_t padded = OB_PADDED(codec->width), n_bytes = (codec->n_bits + 7) / 8;
     float clip = codec->clip;
-    calibrate(&codec->scaling, row, is_double, padded, scratch);
+    ob_scaling scaling = codec->scaling;
+    if (codec->n_anchors) {
+        size_t anchor = nearest_anchor(codec, row, is_double, scratch);
+        scaling.centre += anchor * scaling.features, code[n_bytes + 1] = (uint8_t)anchor;
+    }
+    calibrate(&scaling, row, is_double, padded, scratch);
     float energy = dot16(scratch, scratch, padded);
     int is_unusual = !(energy < clip * clip);
     if (is_unusual) {

@@ -9,8 +9,9 @@ cdef class View:
     cdef object arrays
 
     def __cinit__(self, centre, unit, double deviations, double overlap, Codec codec=None, where=None, int32_t number=0):
-        self.arrays, self.features = (centre, unit, codec, where), len(centre)
-        self.c.centre, self.c.unit = <double *>data(centre, F8, self.features), <double *>data(unit, F8, self.features)
+        cdef size_t n_centres = 1 if codec is None else max(codec.c.n_anchors, 1)
+        self.arrays, self.features = (centre, unit, codec, where), len(unit)
+        self.c.centre, self.c.unit = <double *>data(centre, F8, n_centres * self.features), <double *>data(unit, F8, self.features)
         self.c.deviations, self.c.overlap, self.c.number = deviations, overlap, number
         if codec is None:
             return
@@ -63,7 +64,8 @@ cdef class Engine:
         if m.clock.is_pooling:
             self.look_through(last_view)
             self.check_room(last_view)
-            if last_view.c.where or not 64 <= last_view.c.codec.n_bits <= m.features:
+            if (last_view.c.where != NULL or last_view.c.codec.n_anchors > 0
+                    or not 64 <= last_view.c.codec.n_bits <= m.features):
                 raise ValueError("the pool does not fit its view")
             loops.aim_targets(m, &last_view.c)
             self.pool_view = last_view

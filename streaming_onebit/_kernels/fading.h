@@ -74,6 +74,23 @@ static void discount_outliers(ob_model *m)
     }
 }
 
+/* Rows that came before their regime had an anchor are a blur around it. Once there are codes of the
+ * same place with far less noise, the blur counts by that ratio. */
+static void discount_blurred(ob_model *m)
+{
+    for (size_t a = 0, n = (size_t)m->clock->n_cells; a < n; a++) {
+        const ob_cell *cell = m->cells + a;
+        /* A blur lies no farther off than its noise, which in few dimensions varies much. */
+        float finest = cell->noise / 32, reach = (1.5f + 8 / (float)(m->features + 1)) * cell->noise - cell->scatter;
+        for (size_t b = 0; b < n; b++)
+            if (m->cells[b].noise < finest && distances_of(m, a)[b] < reach && m->cells[b].concentration < 1.0f / OB_GROWN_ROWS)
+                finest = m->cells[b].noise;
+        if (!(finest < cell->noise / 32)) continue;
+        double most = cell->mass * finest / cell->noise;
+        if (cell->weight > most) scale_weight(m, a, most / cell->weight);
+    }
+}
+
 /* A cluster that has outlived its lifetime hands over its cells, empty, to the last row's. */
 static void retire(ob_model *m)
 {

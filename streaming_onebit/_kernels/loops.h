@@ -49,6 +49,14 @@ typedef struct {
     double strain;         /* a CUSUM of energy over the usual */
     double wild_run;       /* the rows in a row that were far above it */
     double allowance;      /* the calibrations that may be sent now */
+    double n_landmarks;    /* landmarks.h */
+    double n_mapped;       /* the rows that they have learned from */
+    double anchored_at;    /* that number, when anchors were last looked for */
+    double unmapped;       /* the rows since the last of those */
+    double mapped_rows;    /* the rows that those stand for, up to the number that are all mapped */
+    double unfaded;        /* the weight that has come since they last faded */
+    double cheapest;       /* no merge of two cost less when that was last looked at */
+    double gappy_rows;     /* a credit that rows with missing readings earn */
 } ob_span;
 
 typedef struct {
@@ -59,14 +67,21 @@ typedef struct {
     float *sums;                     /* three rows: the span's count, sum and sum of squares */
     double *history;                 /* three rows: the long run's count, mean and variance */
     double *scale;                   /* at the last review; 0 for a constant feature */
-    const double *sent_centre, *sent_scale; /* of the calibration in use; NULL if there is none */
+    double *landmarks, *landmark_weights; /* three rows each; their weights, then their samples */
+    double *levels;                       /* steps.h; a sixth row has the last reading that it saw */
+    double *last, *steps;                 /* each feature's last reading, and its step or 0 */
+    double *anchors, *groups;             /* at the last review; and scratch like the landmarks */
+    size_t n_anchors, n_sent;
+    const double *sent_centre, *sent_scale, *sent_steps; /* of the calibration in use, if there is one */
     int level, sent_level; /* log2 of the rows' noise over their scales: at the last review, and as sent */
     const int32_t *places_of_means; /* for the features of windows, where each one's channel has its mean */
 } ob_moments;
 
+enum { OB_DONE, OB_RENEW, OB_GAPS, OB_OVERFLOW }; /* why `follow` stops */
+
 /* `encode` and `label_rows` return whether they stopped at a row that overflows. */
 typedef struct {
-    int (*follow)(ob_moments *, ob_rows, size_t *, float *);
+    int (*follow)(ob_moments *, ob_rows, int, size_t *, float *);
     int (*encode)(const ob_codec *, ob_rows, uint64_t, uint8_t *, float *);
     void (*signs_times)(const uint8_t *, size_t, size_t, const double *, double *);
     void (*signs_weighted)(const uint8_t *, size_t, size_t, const double *, double *);

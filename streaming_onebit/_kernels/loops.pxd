@@ -9,7 +9,7 @@ cdef extern from "loops.h" nogil:
         const float *narrow_inverse_unit
     ctypedef struct ob_codec:
         ob_scaling scaling
-        size_t width, n_bits
+        size_t width, n_bits, n_anchors
         float clip, fixed_dither, relative_dither
         int rotation, has_gain
         const float *haar
@@ -21,6 +21,7 @@ cdef extern from "loops.h" nogil:
         int is_double
     ctypedef struct ob_span:
         double rows, due, sampled, sampled_share, usual_energy, clip, strain, wild_run, allowance
+        double n_landmarks, n_mapped, unfaded, cheapest, unmapped, mapped_rows, gappy_rows, anchored_at
     ctypedef struct ob_moments:
         size_t features
         int is_standardized, is_symmetric, level, sent_level
@@ -32,6 +33,15 @@ cdef extern from "loops.h" nogil:
         double *scale
         const double *sent_centre
         const double *sent_scale
+        const double *sent_steps
+        size_t n_sent, n_anchors
+        double *landmarks
+        double *landmark_weights
+        double *levels
+        double *last
+        double *steps
+        double *anchors
+        double *groups
         const int32_t *places_of_means
     ctypedef struct ob_window_plan:
         size_t length, hop, size, n_bands
@@ -108,7 +118,7 @@ cdef extern from "loops.h" nogil:
         uint8_t *codes
 
     ctypedef struct ob_loops:
-        int (*follow)(ob_moments *, ob_rows, size_t *, void *) noexcept nogil
+        int (*follow)(ob_moments *, ob_rows, int, size_t *, void *) noexcept nogil
         int (*encode)(ob_codec *, ob_rows, uint64_t, void *, void *) noexcept nogil
         void (*signs_times)(void *, size_t, size_t, void *, void *) noexcept nogil
         void (*signs_weighted)(void *, size_t, size_t, void *, void *) noexcept nogil
@@ -130,7 +140,7 @@ cdef extern from "loops.h" nogil:
         void (*impose)(ob_model *, void *, size_t) noexcept nogil
     size_t ob_lay_out(ob_model *, char *)
     size_t OB_STRIDE(size_t)
-    enum: OB_HAAR, OB_MOST_BANDS, OB_LANES, OB_EVENTS, OB_POOL_ROWS, OB_STRAIN_LIMIT, OB_VARIANTS
+    enum: OB_HAAR, OB_LANDMARKS, OB_OVERFLOW, OB_GAPS, OB_MOST_BANDS, OB_LANES, OB_EVENTS, OB_POOL_ROWS, OB_STRAIN_LIMIT, OB_VARIANTS
     const double OB_LARGEST, OB_ASLEEP, OB_BURST, OB_CLIP
     double ob_inverse(double)
     size_t OB_PADDED(size_t)

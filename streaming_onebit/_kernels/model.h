@@ -84,7 +84,7 @@ typedef struct {
 /* One calibration in the model's order of features: its row z is `centre + unit * z`. */
 typedef struct {
     const ob_codec *codec;
-    const double *centre, *unit; /* the centre is NaN for a feature that the calibration lacks */
+    const double *centre, *unit; /* a centre for each anchor; NaN for a feature that the calibration lacks */
     const int32_t *where;        /* each feature's place in the codec; NULL if that is its own */
     const float *amplitudes;     /* for each gain, the size of a sign */
     const float *noises;         /* for each gain, the variance that coding adds to a feature */
@@ -130,7 +130,7 @@ typedef struct {
     double *inverse_unit;
     float *lightness;       /* 1 / weight of each cell */
     float least_cheapest;   /* no cell's `cheapest` is lower */
-    float *shift, *stretch; /* of the view in use */
+    float *shift, *stretch; /* of the view in use; a shift for each anchor */
     float largest_amplitude, squared_stretch;
     ob_targets targets;
 
@@ -155,7 +155,7 @@ static inline size_t ob_lay_out(ob_model *m, char *block)
     size_t used = 0, cells = m->most_cells, k = OB_EIGHTS(m->most_clusters), padded = OB_PADDED(m->widest);
 #define OB_TAKE(field, count) m->field = ob_take(block, &used, count, sizeof *m->field)
     OB_TAKE(inverse_unit, m->stride), OB_TAKE(lightness, cells);
-    OB_TAKE(shift, m->stride), OB_TAKE(stretch, m->stride);
+    OB_TAKE(shift, OB_LANDMARKS * m->stride), OB_TAKE(stretch, m->stride);
     OB_TAKE(row, m->stride), OB_TAKE(rotated, 2 * padded);
     OB_TAKE(to_clusters, k), OB_TAKE(to_cells, cells), OB_TAKE(costs, cells);
     OB_TAKE(hollow, cells * cells), OB_TAKE(products, cells * cells);

@@ -6,7 +6,8 @@
 #define OB_MOMENTS_H
 
 #include "encode.h"
-#include "loops.h"
+#include "landmarks.h"
+#include "steps.h"
 
 #define OB_WILD_RATIO 8.0  /* the most that one row adds to the strain, so that no lone glitch ends a span */
 #define OB_BELIEVED_RUN 4  /* so many wild rows in a row are a jump, and are not clipped */
@@ -18,13 +19,23 @@
 #define OB_SCALE_ROWS 20000.0    /* scales average over about this many rows */
 #define OB_ROWS_PER_CALIBRATION 384 /* they cost bytes, so after a burst they are rationed */
 
+#define OB_OVERDRAFT 6.0 /* calibrations that anchors may take in advance, since without them all is a blur */
 #define OB_BAND_SCALE 8.686 /* decibels in a factor of e */
 /* Windows make few codes, which calibrations would outweigh. So they get a smaller burst, and must
  * also be half a scale off centre: their natural scales make that little. */
 #define OB_WINDOW_BURST 4.0
 #define OB_WINDOWS_PER_CALIBRATION 128
 
-enum { OB_OPEN, OB_ON_TIME, OB_STRAINED, OB_WILD }; /* how a span ends */
+#define OB_MAPPED_AT_FIRST 64 /* rows that the landmarks all learn from; then one in so many, and the wild */
+#define OB_MAPPED_ONE_IN 23
+#define OB_GAPPY 8            /* rows with gaps, from which on gaps are filled; a whole row counts -1/64 */
+
+enum { OB_OPEN, OB_ON_TIME, OB_STRAINED, OB_WILD, OB_UNFILLED }; /* how a span ends */
+
+static inline double value_in(ob_rows rows, size_t i, size_t j)
+{
+    return rows.is_double ? ((const double *)ob_row(rows, i))[j] : ((const float *)ob_row(rows, i))[j];
+}
 
 static inline void add_moments(const float *restrict z, size_t n, float clip, float *restrict count,
                                float *restrict sum, float *restrict squares)
@@ -38,7 +49,7 @@ static inline void add_moments(const float *restrict z, size_t n, float clip, fl
 /* Multiples of the golden ratio sample evenly, and lock on to no period. The last row is sampled. */
 static inline size_t skip_unsampled(ob_span *span, size_t most)
 {
-    if (span->sampled_share >= 1) return 0;
+    if (span->sampled_share >= 1 || span->gappy_rows >= OB_GAPPY) return 0;
     const uint32_t golden = 0x9E3779B9u, limit = (uint32_t)(span->sampled_share * 4294967296.0);
     double left = span->due - span->rows - 1;
     if (left < (double)most) most = left > 0 ? (size_t)left : 0;
@@ -49,8 +60,31 @@ static inline size_t skip_unsampled(ob_span *span, size_t most)
     return skipped;
 }
 
-/* Takes rows up to the one that ends the span, and leaves that one out. Returns how it ends. */
-static int add_to_span(const ob_moments *s, ob_rows rows, size_t *taken, float *z)
+/* The landmarks learn from some rows, and from all while readings are often missing. Then they also
+ * fill the gaps, in place. `scratch` holds five rows of doubles. */
+static void consult_landmarks(const ob_moments *s, ob_rows rows, size_t i, int is_wild, int has_gaps, double *scratch)
+{
+    ob_span *span = s->span;
+    size_t p = rows.width;
+    int fills = span->gappy_rows >= OB_GAPPY, is_due = ++span->unmapped >= OB_MAPPED_ONE_IN;
+    int is_early = span->mapped_rows < OB_MAPPED_AT_FIRST;
+    span->gappy_rows = has_gaps ? fmin(span->gappy_rows + 1, 2 * OB_GAPPY) : span->gappy_rows > 0.02 ? span->gappy_rows - 1.0 / 64 : 0;
+    if (!fills && !is_due && !is_wild && !is_early) return;
+    double weight = is_wild ? 1 : span->unmapped, *row = scratch + 4 * p;
+    for (size_t j = 0; j < p; j++) row[j] = value_in(rows, i, j);
+    if (ob_overflows(rows, i, 1)) return;
+    span->unmapped -= weight, span->mapped_rows += is_early;
+    note_levels(s, row, s->levels + 5 * p);
+    const double *means = landmark_of(s, map_row(s, row, weight, scratch)) + p;
+    for (size_t j = 0; j < p; j++)
+        if (row[j] == row[j])
+            s->last[j] = row[j];
+        else if (fills)
+            ((double *)(uintptr_t)ob_row(rows, i))[j] = means[j];
+}
+
+/* Takes rows up to the one that ends the span, and leaves that one out of the sums. Returns how it ends. */
+static int add_to_span(const ob_moments *s, ob_rows rows, int may_fill, size_t *taken, float *z)
 {
     ob_span *span = s->span;
     ob_scaling scaling = {rows.width, s->origin, s->inverse_spread, NULL, NULL};
@@ -60,9 +94,17 @@ static int add_to_span(const ob_moments *s, ob_rows rows, size_t *taken, float *
         if (span->strain == 0 && (*taken += skip_unsampled(span, rows.count - *taken)) == rows.count) break;
         int due = span->rows + 1 >= span->due;
         calibrate(&scaling, ob_row(rows, *taken), rows.is_double, padded, z);
-        for (size_t j = 0; j < padded; j++) known[j] = z[j] == z[j] ? z[j] : 0;
-        float energy = dot(known, known, padded);
+        float energy = dot(z, z, padded);
+        int has_gaps = energy != energy;
+        if (has_gaps) {
+            for (size_t j = 0; j < padded; j++) known[j] = z[j] == z[j] ? z[j] : 0;
+            energy = dot(known, known, padded);
+        }
         double ratio = energy / span->usual_energy;
+        /* A window's features are missing for good reason, and its bands have no steps. */
+        has_gaps &= !s->places_of_means;
+        if (has_gaps && span->gappy_rows >= OB_GAPPY && !may_fill) return OB_UNFILLED;
+        if (!s->is_symmetric) consult_landmarks(s, rows, *taken, ratio > OB_WILD_RATIO, has_gaps, (double *)known);
         double wild_run = ratio > OB_WILD_RATIO ? span->wild_run + 1 : 0;
         double strain = span->strain + (wild_run ? OB_WILD_RATIO : ratio) - OB_SLACK;
         if (strain > OB_SPAN_STRAIN) return wild_run >= OB_BELIEVED_RUN ? OB_WILD : OB_STRAINED;
@@ -116,15 +158,42 @@ static int is_outdated(const ob_moments *s, const double *weights, double tolera
     for (size_t j = 0; j < s->features; j++) {
         if ((s->scale[j] > 0) != (s->sent_scale[j] > 0)) return 1;
         if (!(s->scale[j] > 0)) continue;
+        if (s->steps[j] > 1.5 * s->sent_steps[j]) return 1;
         double octaves = s->scale[j] == s->sent_scale[j] ? 0 : log2(s->scale[j] / s->sent_scale[j]);
-        double gap = s->origin[j] - s->sent_centre[j];
+        double gap = s->n_sent > 1 ? 0 : s->origin[j] - s->sent_centre[j];
         if (fabs(octaves) > 1) return 1;
         n_moving++, sum += octaves, squares += octaves * octaves, off_centre += gap * gap * weights[j];
     }
     if (!n_moving) return 0;
     return squares / n_moving - (sum / n_moving) * (sum / n_moving) > 0.25 * 0.25 ||
            off_centre > tolerance + ldexp((double)s->features / 256, 2 * s->sent_level) ||
-           s->level > s->sent_level + 4 || s->level < s->sent_level - 4;
+           (s->n_sent == 1 && (s->level > s->sent_level + 4 || s->level < s->sent_level - 4));
+}
+
+/* Sets the anchors, and then the level, by the tightest of them. Returns whether the calibration in
+ * use leaves one of them far out, or has anchors that no longer follow the stream. */
+static int lacks_anchors(ob_moments *s, double *metric)
+{
+    size_t p = s->features;
+    double scatters[OB_LANDMARKS], tightest = DBL_MAX, reach = 0, units = 0;
+    fade_landmarks(s);
+    s->n_anchors = choose_anchors(s, scatters, metric);
+    if (!s->n_anchors) return s->n_sent > 1 && s->span->allowance >= 1;
+    int is_lacking = 0;
+    for (size_t j = 0; j < p; j++) units += (s->scale[j] * metric[j]) * (s->scale[j] * metric[j]);
+    for (size_t a = 0; a < s->n_anchors; a++) {
+        double nearest = DBL_MAX, rounding = ldexp(units / 64, 2 * s->sent_level);
+        for (size_t b = 0; s->sent_centre && b < s->n_sent; b++)
+            nearest = fmin(nearest, gap_between(s, s->anchors + a * p, s->sent_centre + b * p, metric));
+        is_lacking |= nearest > 16 * scatters[a] + (s->n_sent > 1 ? rounding : 0);
+        tightest = scatters[a] > 0 ? fmin(tightest, scatters[a]) : tightest;
+        reach = fmax(reach, gap_between(s, s->anchors + a * p, s->anchors, metric));
+    }
+    /* Whole numbers of steps must reach every anchor, and the gain every row of the widest. */
+    double typical = tightest < DBL_MAX ? fmax(tightest, reach * 1e-20) : reach * 1e-6;
+    for (size_t a = 0; a < s->n_anchors; a++) typical = fmax(typical, scatters[a] * 1e-7);
+    if (typical / units > 0 && typical / units <= DBL_MAX) s->level = (int)rint(log2(typical / units) / 2);
+    return is_lacking;
 }
 
 /* Decibels have a natural scale, which does not blow up a band that holds only noise. A mean is
@@ -152,9 +221,12 @@ static int review(ob_moments *s, ob_rows rows, size_t i, int ending, double *wei
     double n_rows = span->rows + 1, n_sampled = span->sampled + 1, noise = 0, energy = 0;
     ob_feature_span *spans = (ob_feature_span *)(weights + p);
     for (size_t j = 0; j < p; j++) {
-        double value = rows.is_double ? ((const double *)ob_row(rows, i))[j] : ((const float *)ob_row(rows, i))[j];
-        spans[j] = close_feature(s, j, value, ending == OB_WILD);
+        spans[j] = close_feature(s, j, value_in(rows, i, j), ending == OB_WILD);
         s->scale[j] = is_scaled ? add_to_history(s, j, spans[j]) : 1;
+        s->steps[j] = s->places_of_means ? 0 : step_of(s, j);
+        /* A last digit's flicker is not blown up to the size of a real change. */
+        if (is_scaled && s->scale[j] > 0 && s->scale[j] < s->steps[j]) s->scale[j] = s->steps[j];
+        if (span->gappy_rows >= OB_GAPPY) s->steps[j] = fmax(s->steps[j], filling_step(s, j));
     }
     if (s->places_of_means) scale_windows(s);
     for (size_t j = 0; j < p; j++) {
@@ -179,9 +251,16 @@ static int review(ob_moments *s, ob_rows rows, size_t i, int ending, double *wei
     span->allowance = fmin(span->allowance, has_windows ? OB_WINDOW_BURST : OB_BURST);
     int outdated = is_outdated(s, weights, noise * (0.25 + 3 / n_sampled) + has_windows * 0.25 * (double)p);
     int is_renewed = !s->sent_centre || (outdated && span->allowance >= 1);
-    if (is_renewed) span->allowance = fmax(span->allowance - 1, 0);
+    s->n_anchors = 0;
+    /* Looking for anchors takes time, so it waits until the landmarks have learned a little more. */
+    if (!s->is_symmetric && (is_renewed || span->n_mapped >= span->anchored_at + fmin(span->n_mapped / 4, 32))) {
+        span->anchored_at = span->n_mapped;
+        is_renewed |= lacks_anchors(s, weights) && span->allowance >= 1 - OB_OVERDRAFT;
+    }
+    if (is_renewed) span->allowance = fmax(span->allowance - 1, -OB_OVERDRAFT);
 
     double longest = outdated ? fmax(n_rows, OB_SHORT_SPAN) : is_scaled ? OB_SCALE_ROWS : OB_LONGEST_SPAN;
+    if (s->n_sent > 1 || span->n_mapped < 4 * OB_MAPPED_AT_FIRST) longest = fmin(longest, OB_ROWS_FOR_A_CENTRE);
     span->due = fmin(2 * n_rows, ending == OB_ON_TIME ? longest : OB_SHORT_SPAN);
     span->rows = span->sampled = span->strain = span->wild_run = 0;
     span->sampled_share = is_scaled || !s->scale[0] ? 1 : OB_ROWS_FOR_A_CENTRE / span->due;
@@ -191,15 +270,16 @@ static int review(ob_moments *s, ob_rows rows, size_t i, int ending, double *wei
 }
 
 /* Learn from rows up to the first that needs a new calibration, which is learned but not counted in
- * `taken`. Returns 1 there, 0 at the end, and -1 at a row that overflows. `scratch` holds eight padded rows. */
-static int follow(ob_moments *s, ob_rows rows, size_t *taken, float *scratch)
+ * `taken`. It also stops before gaps that it may not fill. `scratch` holds twelve padded rows. */
+static int follow(ob_moments *s, ob_rows rows, int may_fill, size_t *taken, float *scratch)
 {
     int ending;
-    for (*taken = 0; (ending = add_to_span(s, rows, taken, scratch)) != OB_OPEN; ++*taken) {
-        if (ob_overflows(rows, *taken, 1)) return -1;
-        if (review(s, rows, *taken, ending, (double *)scratch)) return 1;
+    for (*taken = 0; (ending = add_to_span(s, rows, may_fill, taken, scratch)) != OB_OPEN; ++*taken) {
+        if (ending == OB_UNFILLED) return OB_GAPS;
+        if (ob_overflows(rows, *taken, 1)) return OB_OVERFLOW;
+        if (review(s, rows, *taken, ending, (double *)scratch)) return OB_RENEW;
     }
-    return 0;
+    return OB_DONE;
 }
 
 #endif

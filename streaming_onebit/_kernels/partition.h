@@ -6,7 +6,9 @@
 
 /* Groups of the n cells, with H their hollowed squared distances. Each array has `stride` entries. */
 typedef struct {
-    size_t n, k, stride;
+    size_t n, k, stride, features;
+    int is_counted; /* the number of groups is not given */
+    const ob_cell *cells;
     const float *hollow;
     double *w;        /* of each cell */
     double *weights;  /* of each group */
@@ -61,6 +63,7 @@ static ob_partition present_partition(ob_model *m)
     double *sums = m->sums, scatter = 0, freedom = 0;
     int32_t *indices = m->indices;
     ob_partition p = {
+        .features = m->features, .is_counted = m->fewest_clusters < m->most_clusters, .cells = m->cells,
         .n = n, .k = (size_t)m->clock->n_clusters, .stride = room, .hollow = m->hollow, .products = m->products,
         .w = sums, .weights = sums + room, .pairs = sums + 2 * room, .spare = sums + 3 * room,
         .spare2 = sums + 4 * room, .labels = indices, .counts = indices + room, .members = indices + 2 * room,
@@ -90,7 +93,8 @@ static inline double total_cost(const ob_partition *p)
     return cost;
 }
 
-/* Each cell moves to the group whose other cells it joins most cheaply (Hartigan's rule). */
+/* Each cell moves to the group whose other cells it joins most cheaply (Hartigan's rule). If groups
+ * are counted it must also be nearer, or a rare group would be used to cut a common one in two. */
 static void power_steps(ob_partition *p, int steps)
 {
     double *costs = p->spare;
@@ -101,9 +105,10 @@ static void power_steps(ob_partition *p, int steps)
             size_t own = (size_t)p->labels[a], best = own;
             double w = p->w[a], rest = p->weights[own] - w, product = products_of(p, own)[a];
             if (p->counts[own] < 2 || rest < 1e-9 * w) continue;
-            double lowest = (product - (p->pairs[own] - w * product) / rest) / p->weights[own];
+            double nearest = product - (p->pairs[own] - w * product) / rest, lowest = nearest / p->weights[own];
             for (size_t g = 0; g < p->k; g++) {
                 double excess = products_of(p, g)[a] - costs[g];
+                if (p->is_counted && excess * rest > nearest * p->weights[g]) continue;
                 if (excess < lowest * (p->weights[g] + w) && g != own && p->counts[g])
                     lowest = excess / (p->weights[g] + w), best = g;
             }
@@ -176,13 +181,26 @@ static int split_group(ob_partition *p, size_t g)
     return 1;
 }
 
+/* Whether groups g and h, which it saves `gain` to keep apart, may be one row repeated: they scatter
+ * less than `limit` times their codes' noise, and the gain is what the rotations alone could make. */
+static int is_noise(const ob_partition *p, size_t g, size_t h, double gain, double limit)
+{
+    double scatter = cost_of(p, g) + (g == h ? 0 : cost_of(p, h) + gain), noise = 0;
+    for (size_t a = 0; a < p->n; a++)
+        if ((size_t)p->labels[a] == g || (size_t)p->labels[a] == h)
+            scatter += p->w[a] * p->cells[a].scatter, noise += p->w[a] * p->cells[a].noise;
+    double share = 1 / sqrt((double)p->features + 1e-9) + 1 / sqrt(OB_VARIANTS);
+    return scatter < limit * noise && gain < limit * noise * share * share;
+}
+
 /* The group whose split saves most, less `rate` for each row, or k if none then saves over `least`. */
-static size_t best_split(const ob_partition *p, double least, double rate)
+static size_t best_split(const ob_partition *p, double least, double rate, int spares_noise)
 {
     size_t best = p->k;
     double most = least, gain = 0;
     for (size_t g = 0; g < p->k; g++)
-        if (spectral_cut(p, g, &gain) && (gain -= rate * p->weights[g]) > most) most = gain, best = g;
+        if (spectral_cut(p, g, &gain) && !(spares_noise && is_noise(p, g, g, gain, 1.5)) &&
+            (gain -= rate * p->weights[g]) > most) most = gain, best = g;
     return best;
 }
 
@@ -220,6 +238,25 @@ static void join_cheapest(ob_partition *p)
         }
     }
     join_groups(p, first, second);
+}
+
+/* Two that were split too early may prove to lie within the squared distance `least_gap`; or, if that
+ * is 0, to be one row. */
+static void join_idle(ob_partition *p, double least_gap)
+{
+    double *gaps = p->spare, noise = 0;
+    for (size_t a = 0; a < p->n; a++) noise += p->w[a] * p->cells[a].noise;
+    for (size_t g = 0; g + 1 < p->k; g++) {
+        gaps_from(p, g, gaps);
+        for (size_t h = g + 1; h < p->k; h++) {
+            /* A rare group saves little however far off it is, so it is judged as a seventh of the two. */
+            double gain = gaps[h] * fmax(1 / (1 / p->weights[g] + 1 / p->weights[h]), (p->weights[g] + p->weights[h]) / 8);
+            int is_one_row = gain <= 2 * noise && p->counts[g] + p->counts[h] > 2 && is_noise(p, g, h, gain, 1.25);
+            if (!(least_gap ? gaps[h] < least_gap : is_one_row)) continue;
+            join_groups(p, g, h);
+            return;
+        }
+    }
 }
 
 /* Split one group and join the cheapest two. The result stays if it saves a fiftieth of a group's

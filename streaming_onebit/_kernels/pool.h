@@ -28,7 +28,7 @@ static inline int64_t pool_rows(const ob_model *m)
 static inline int can_pool(const ob_model *m, const ob_view *view)
 {
     return !view->where && view->codec->width == m->features && view->codec->n_bits >= 64 &&
-           !m->is_symmetric && !view->overlap &&
+           !m->is_symmetric && !view->overlap && !view->codec->n_anchors &&
            m->fewest_clusters == (size_t)m->clock->n_clusters && m->fewest_clusters == m->most_clusters &&
            pool_rows(m) >= OB_CALM;
 }

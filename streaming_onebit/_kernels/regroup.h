@@ -65,6 +65,9 @@ static void settle_clusters(ob_model *m, const ob_partition *p)
     memcpy(m->recents, m->centres, p->k * m->stride * sizeof(float));
 }
 
+/* What cutting a regime of windows in half saves for each row, if it is only noise, and a margin. */
+static inline double idle_saving(const ob_model *m) { return 2.5 * usual_scatter(m) / (double)(m->features + 1); }
+
 /* Up to the given number of clusters. With windows, and unless forced, a split must save a good part
  * of a window's scatter, and more of each row's than cutting noise does. Otherwise the first regime
  * would take all the ids, and each would change its meaning later. */
@@ -73,8 +76,7 @@ static void give_out_ids(const ob_model *m, ob_partition *p, int is_forced)
     double overlap = is_forced ? 0 : m->clock->overlap, usual = usual_scatter(m);
     if ((double)m->clock->n_rows < 3 * overlap) return;
     while (p->k < m->fewest_clusters) {
-        double by_row = overlap ? 0.09 * usual / sqrt((double)p->k) : 0;
-        size_t g = best_split(p, overlap ? 0.6 * overlap * usual : -INFINITY, by_row);
+        size_t g = best_split(p, overlap ? 0.6 * overlap * usual : -INFINITY, overlap ? idle_saving(m) : 0, !is_forced && !overlap);
         if (g == p->k) return;
         split_group(p, g);
     }
@@ -92,12 +94,13 @@ static void regroup(ob_model *m, int rounds)
         place_centres(m);
         return;
     }
-    discount_outliers(m), retire(m);
+    discount_outliers(m), discount_blurred(m), retire(m);
     ob_partition p = living_partition(m);
     power_steps(&p, 2);
+    if (turn % 4 == 1 && !rounds) join_idle(&p, m->clock->overlap ? 2 * idle_saving(m) : 0);
     give_out_ids(m, &p, rounds > 0);
     if (p.k == m->most_clusters && p.k > 1) {
-        if (turn % 2 == 0) try_swap(&p, turn % 4 ? splitmix(m->seed, turn) % p.k : best_split(&p, -INFINITY, 0));
+        if (turn % 2 == 0) try_swap(&p, turn % 4 ? splitmix(m->seed, turn) % p.k : best_split(&p, -INFINITY, 0, 0));
         while (rounds--)
             for (size_t g = 0; g < p.k; g++) try_swap(&p, g);
     }
@@ -108,7 +111,7 @@ static void regroup(ob_model *m, int rounds)
 static void cut_finer(ob_model *m, size_t n_splits, int32_t *labels)
 {
     ob_partition p = living_partition(m);
-    for (size_t g; n_splits-- && (g = best_split(&p, -INFINITY, 0)) < p.k;) split_group(&p, g);
+    for (size_t g; n_splits-- && (g = best_split(&p, -INFINITY, 0, 0)) < p.k;) split_group(&p, g);
     power_steps(&p, 2);
     memcpy(labels, p.labels, p.n * sizeof *labels);
 }

@@ -32,12 +32,13 @@ def c_header(calibration: Calibration, windower: Windower | None) -> str:
 #define OB_REPEAT_ROWS {REPEAT_ROWS}
 {_array("uint32_t OB_REPEAT_AGES", REPEAT_AGES)}
 {_array("uint8_t OB_CALIBRATION", calibration.packed)}
-{_array("double OB_CENTRE", map(float.hex, calibration.centre.tolist()))}
+{_array("double OB_CENTRE", map(float.hex, calibration.centres.ravel().tolist()))}
 {_array("double OB_INVERSE_UNIT", map(float.hex, calibration.inverse_unit.tolist()))}
 static const ob_codec OB_CODEC = {{
     .scaling = {{.features = OB_CODED, .centre = OB_CENTRE, .inverse_unit = OB_INVERSE_UNIT}},
     .n_bits = {calibration.n_bits}, .width = OB_WIDTH, .has_gain = {int(not scheme.symmetric)},
     .rotation = {ROTATIONS.index(scheme.rotation)}, .variants = {scheme.variants},
+    .n_anchors = {len(calibration.centres) * (len(calibration.centres) > 1)},
     .seed = {scheme.seed}u, .clip = (float){calibration.clip.hex()},
     .fixed_dither = (float){calibration.fixed_dither.hex()},
     .relative_dither = (float){calibration.relative_dither.hex()}}};

@@ -68,7 +68,7 @@ class Section(NamedTuple):
 
 def check_room(n_rows: int, n_bits: int) -> None:
     """Half of a packet is kept for calibrations, whose number is not known ahead."""
-    most = min(MAX_ROWS, MAX_BYTES // 2 // (n_bits // 8 + 2))
+    most = min(MAX_ROWS, MAX_BYTES // 2 // (n_bits // 8 + 3))
     if n_rows > most:
         raise ValueError(f"a packet takes at most {most} rows of this width, got {n_rows}")
 
@@ -163,6 +163,6 @@ def _checked_body(packet: memoryview) -> memoryview:
 
 
 def _codes(data: memoryview, rows: int) -> Array:
-    if len(data) // rows > MAX_WIDTH // 8 + 1:
+    if len(data) // rows > MAX_WIDTH // 8 + 2:
         raise PacketError(f"the packet's rows are wider than the limit of {MAX_WIDTH} bits")
     return np.frombuffer(data, np.uint8).reshape(rows, -1)

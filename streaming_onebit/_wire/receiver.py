@@ -97,7 +97,7 @@ class Receiver:
             if section.record:
                 known = [record for record in known if record.packed == section.record]
                 known = known or [Record.unpack(section.record)]
-                if (n_features := n_features + len(known[0].calibration.features)) > _MOST_FEATURES:
+                if (n_features := n_features + known[0].calibration.centres.size) > _MOST_FEATURES:
                     raise PacketError(
                         f"the packet's calibrations are beyond the limit of {_MOST_FEATURES} "
                         "features in all"

@@ -1,0 +1,40 @@
+/* Tells a sensor's last digit, or a count, from a reading that really has a few states. */
+#ifndef OB_STEPS_H
+#define OB_STEPS_H
+
+#include "loops.h"
+
+#define OB_MOST_LEVELS 16 /* with more, the steps are too fine to pass for regimes */
+
+/* `levels` is five rows: a feature's lowest and highest reading, its least change, the share of its
+ * readings that were changes, and how many it has had. The least change is -1 once the readings are
+ * off any lattice of a few levels. */
+static void note_levels(const ob_moments *s, const double *row, double *previous)
+{
+    size_t p = s->features;
+    double *low = s->levels, *high = low + p, *least = high + p, *changes = least + p, *count = changes + p;
+    for (size_t j = 0; j < p; j++) {
+        double x = row[j];
+        if (x != x || least[j] < 0) continue;
+        if (!count[j]) low[j] = high[j] = previous[j] = x;
+        double change = fabs(x - previous[j]), finest = least[j] > 0 && least[j] < 1.02 * change ? least[j] : change;
+        count[j] += count[j] < 256, changes[j] += ((change > 0) - changes[j]) / count[j], previous[j] = x;
+        if (!(change > 0)) continue;
+        double multiple = fmax(change, least[j]) / finest;
+        low[j] = fmin(low[j], x), high[j] = fmax(high[j], x);
+        least[j] = high[j] - low[j] < OB_MOST_LEVELS * finest && fabs(multiple - rint(multiple)) < 0.1 ? finest : -1;
+    }
+}
+
+/* A step is a last digit if it is small beside the reading. It is a count if it is at most 1, has
+ * three levels, and is taken often. A switch, or a selector that stays put, is neither. */
+static inline double step_of(const ob_moments *s, size_t j)
+{
+    size_t p = s->features;
+    double low = s->levels[j], high = s->levels[p + j], step = s->levels[2 * p + j], size = fmin(fabs(low), fabs(high));
+    int is_digit = step < (step < 0.99 ? 0.1 : 0.01) * size;
+    int is_count = step < 1.01 && high - low > 1.5 * step && s->levels[3 * p + j] > 0.1;
+    return step > 0 && (is_digit || is_count) ? step : 0;
+}
+
+#endif
