@@ -1,12 +1,14 @@
 """Other clusterers, each with a small grid of settings, labelling rows before they learn them."""
 
 import signal
+import warnings
 from collections.abc import Callable
 from functools import partial
+from importlib.util import find_spec
 
 import numpy as np
 from river import cluster
-from sklearn.cluster import KMeans, MiniBatchKMeans
+from sklearn.cluster import Birch, KMeans, MiniBatchKMeans
 from sklearn.metrics import adjusted_rand_score
 
 PACKET_ROWS = 64
@@ -43,6 +45,36 @@ def by_mini_batch(k: int, seed: int, X: np.ndarray, y: np.ndarray) -> float:
         if i:
             labels[i : i + PACKET_ROWS] = model.predict(X[i : i + PACKET_ROWS])
         model.partial_fit(X[i : i + PACKET_ROWS])
+    return late_score(y, labels)
+
+
+def by_birch(k: int, threshold: float, X: np.ndarray, y: np.ndarray) -> float:
+    model, labels = Birch(n_clusters=k, threshold=threshold), np.zeros(len(X), int)
+    with warnings.catch_warnings(action="ignore"):  # it says so while it has fewer than k
+        for i in range(0, len(X), PACKET_ROWS):
+            if i >= len(X) // 2 - PACKET_ROWS:
+                labels[i : i + PACKET_ROWS] = model.predict(X[i : i + PACKET_ROWS])
+            model.partial_fit(X[i : i + PACKET_ROWS])
+    return late_score(y, labels)
+
+
+def by_bico(k: int, seed: int, X: np.ndarray, y: np.ndarray) -> float:
+    """k-means on the coreset, started from the last centres so that ids last."""
+    from bico import BICO
+
+    model, labels = (
+        BICO(n_clusters=k, summary_size=20 * k, random_state=seed),
+        np.zeros(len(X), int),
+    )
+    start = "k-means++"
+    for i in range(0, len(X), PACKET_ROWS):
+        rows = np.ascontiguousarray(X[i : i + PACKET_ROWS])
+        if i >= len(X) // 2 - PACKET_ROWS:
+            model.partial_fit()
+            means = KMeans(k, init=start, n_init=5 if i < len(X) // 2 else 1, random_state=seed)
+            means.fit(model.coreset_points_, sample_weight=model.coreset_weights_)
+            start, labels[i : i + PACKET_ROWS] = means.cluster_centers_, means.predict(rows)
+        model.partial_fit(rows)
     return late_score(y, labels)
 
 
@@ -96,6 +128,8 @@ def settings(k: int, radius: float, seed: int) -> dict[str, list[Callable]]:
             for share in (0.15, 0.3, 0.5, 0.8)
         ],
         "MiniBatchKMeans": [partial(by_mini_batch, k, seed)],
+        "Birch": [partial(by_birch, k, share * radius) for share in (0.3, 0.5, 0.8)],
+        **({"BICO": [partial(by_bico, k, seed)]} if find_spec("bico") else {}),
     }
 
 
@@ -106,7 +140,7 @@ def best_score(peer: str, X: np.ndarray, y: np.ndarray, standardize: bool, secon
         whole = X / np.where(X.std(axis=0), X.std(axis=0), 1) if standardize else X
         runs = [KMeans(k, n_init=10, random_state=seed).fit_predict(whole) for seed in range(3)]
         return float(np.mean([late_score(y, labels) for labels in runs]))
-    seeds = range(1 if peer in ("DBSTREAM", "DenStream", "CluStream") else 3)
+    seeds = range(1 if peer in ("DBSTREAM", "DenStream", "CluStream", "Birch") else 3)
     scores = []
     for view in [standardized_so_far(X)] + ([] if standardize else [X - X[:100].mean(axis=0)]):
         radius = np.median(np.linalg.norm(view - view.mean(axis=0), axis=1))

@@ -113,6 +113,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, nargs="?")
     parser.add_argument("--seconds", type=int, default=15, help="for each peer's run; 0 skips them")
+    parser.add_argument("--peers", nargs="+", default=[*settings(1, 1, 0), OFFLINE])
     parser.add_argument("--out", type=Path, default=Path("bits.png"))
     args = parser.parse_args()
     streams = load_streams(args.folder)
@@ -126,7 +127,7 @@ def main() -> None:
     default, curves = runs[:, BIT_FACTORS.index(1)], runs.mean(axis=2)
     peers = {
         peer: np.array(in_parallel(best_score, [(peer, *s, args.seconds) for s in data], peer))
-        for peer in ([*settings(1, 1, 0), OFFLINE] if args.seconds else [])
+        for peer in (args.peers if args.seconds else [])
     }
     print_scores(names, {"ours": default[:, :, 0].mean(axis=1), **peers})
     auto = np.array(each(functools.partial(ours, is_auto=True), title="auto"))

@@ -8,12 +8,14 @@ import sys
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 from common import blobs, packets_of, print_table
 
 # isort: split
 import faiss
 import numpy as np
+from quality import load_streams
 from river import cluster
 from sklearn.cluster import MiniBatchKMeans
 
@@ -117,6 +119,38 @@ def races(scale: int) -> Iterator[list[str]]:
     yield race(name, len(X), lambda: from_packets(8, moving), *peer)
 
 
+def real_streams(folder: Path | None) -> Iterator[list[str]]:
+    """Sensor and receiver together. The peers get their scaling for free."""
+    table = []
+    for name, (X, y, standardize) in load_streams(folder).items():
+        table.append(real_races(X.astype("f4"), len(set(y)), standardize))
+        yield [name, *(f"{ratio:.1f}x" for ratio in table[-1])]
+    yield ["geometric mean", *(f"{ratio:.1f}x" for ratio in np.exp(np.log(table).mean(axis=0)))]
+
+
+def real_races(X: np.ndarray, k: int, standardize: bool) -> list[float]:
+    def ratio(peer: Work, ours: Work) -> float:
+        return float(np.median([seconds(peer) / seconds(ours) for _ in range(3)]))
+
+    def in_batches(rows: np.ndarray, size: int) -> float:
+        scaled = np.split(rows / scale, range(size, len(rows), size))
+        return ratio(
+            lambda: mini_batch(k, scaled),
+            lambda: from_packets(k, packets_of(rows, size, standardize=standardize, seed=0)),
+        )
+
+    scale = np.where(standardize & (X.std(axis=0) > 0), X.std(axis=0), 1)
+    rows = [dict(enumerate(row)) for row in X[: 300_000 // X.shape[1]].tolist()]
+    return [
+        in_batches(X, 64),
+        in_batches(np.resize(X, (50_000, X.shape[1])), 1024),
+        ratio(
+            lambda: by_row(cluster.KMeans(k, seed=0), rows),
+            lambda: by_row(OneBitClusterer(k, standardize, 0), rows),
+        ),
+    ]
+
+
 def growth(scale: int) -> Iterator[list[str]]:
     for n, p, k in [
         (100_000, 256, 8),
@@ -183,10 +217,14 @@ def bytes_per_row(scale: int) -> Iterator[list[str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a twentieth of the rows")
-    scale = 20 if parser.parse_args().quick else 1
+    parser.add_argument("folder", type=Path, nargs="?", help="of streams, as for quality.py")
+    args = parser.parse_args()
+    scale = 20 if args.quick else 1
     paths = binding.available_paths()
     print(f"{platform.machine()}, Python {platform.python_version()}, kernel path {paths[0]}\n")
     binding.use_path(paths[0])
+    names = ["MiniBatchKMeans, 64 rows", "MiniBatchKMeans, 1,024 rows", "River KMeans, dicts"]
+    print_table(["speed over", *names], real_streams(args.folder))
     print_table(["work", "peer", "us a row", *(f"speed, {path}" for path in paths)], races(scale))
     names = ["rows", "p", "k", "us a row", "speed over MiniBatchKMeans", "state, KiB", "peak, MiB"]
     print_table(names, growth(scale))

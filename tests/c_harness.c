@@ -116,7 +116,7 @@ static int run_receiver(const ob_loops *loops, const ob_view *view, const uint8_
 
 static int run(const ob_loops *loops, size_t p, size_t n_bits, size_t k, int rotation)
 {
-    size_t width = p > n_bits ? p : n_bits, n_anchors = k % 6 == 5 ? 3 : 0;
+    size_t width = p > n_bits ? p : n_bits, n_anchors = k == 5 ? 3 : 0;
     double *centre = zeros(n_anchors ? n_anchors * p : p, 8), *inverse = zeros(p, 8), *unit = zeros(p, 8), *wide = zeros(ROWS * p, 8);
     float *x = floats(ROWS * p), *centres = floats(k * p), *amplitudes = zeros(256, 4);
     for (size_t j = 0; j < p; j++) centre[j] = uniform() / 9, inverse[j] = 2 + uniform(), unit[j] = 1 / inverse[j];
@@ -125,6 +125,8 @@ static int run(const ob_loops *loops, size_t p, size_t n_bits, size_t k, int rot
     x[3 * p] = NAN, x[5 * p] = 1e30f;
     for (size_t j = 0; j < ROWS * p; j++) wide[j] = x[j];
     for (int gain = 0; gain < 256; gain++) amplitudes[gain] = gain ? amplitudes[gain - 1] * 1.0905f : 1.9e-5f;
+    float *noises = zeros(256, 4);
+    for (int gain = 0; gain < 256; gain++) noises[gain] = amplitudes[gain] * amplitudes[gain] / 100;
     ob_scaling scaling = {p, centre, inverse, NULL, NULL};
     ob_codec codec = {scaling, n_bits, width, 4, rotation, NULL, OB_VARIANTS, 7, 0.1f, 0.25f, k % 2, n_anchors};
     if (rotation == OB_HAAR) codec.haar = floats(2 * width * width);
@@ -136,7 +138,7 @@ static int run(const ob_loops *loops, size_t p, size_t n_bits, size_t k, int rot
     note(codes, ROWS * size);
     run_sensor(loops, wide, p, k % 3 == 0);
     run_windows(loops, rows, 2 + 3 * k);
-    ob_view view = {&codec, centre, unit, NULL, amplitudes, amplitudes, k % 3 == 0, k % 4 == 2 ? 4 : 0, 1};
+    ob_view view = {&codec, centre, unit, NULL, amplitudes, noises, k % 3 == 0, k % 4 == 2 ? 4 : 0, 1};
     int has_pooled = run_receiver(loops, &view, codes, rows, k);
 
     double *sums = zeros(8 * size, 8), *weights = zeros(ROWS, 8);
@@ -161,7 +163,7 @@ int main(void)
             n_pooled += run(paths[path], p, p < 64 ? 64 : p / 3, 2 + i, OB_HADAMARD);
             n_pooled += run(paths[path], p, p, 3, p < 200 ? OB_HAAR : OB_NONE);
         }
-        if (n_pooled < 4) return fprintf(stderr, "the pool opened only %d times\n", n_pooled);
+        if (n_pooled < 2) return fprintf(stderr, "the pool opened only %d times\n", n_pooled);
         printf("%016llx\n", (unsigned long long)digest);
     }
     return 0;

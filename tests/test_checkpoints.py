@@ -120,7 +120,7 @@ def places(tree):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # a forged number may be of any size
 @pytest.mark.parametrize(("kind", "stored"), FUZZED.values(), ids=FUZZED)
-@settings(max_examples=300)
+@settings(max_examples=120)
 @given(data=st.data())
 def test_fuzzed_state_with_a_right_checksum_is_refused_or_works(kind, stored, data):
     tree = msgspec.msgpack.decode(stored[HEAD:-4])

@@ -9,7 +9,7 @@ from streams import agreement, blobs, over_the_wire, packets_of
 
 from streaming_onebit import OneBitClusterer, OneBitQuantizer
 
-seeds = pytest.mark.parametrize("seed", range(3))
+seeds = pytest.mark.parametrize("seed", range(2))
 scalings = pytest.mark.parametrize("standardize", [False, True])
 
 

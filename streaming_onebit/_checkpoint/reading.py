@@ -71,7 +71,9 @@ def _encoder(stored: schema.Encoder | version1.Encoder) -> Encoder:
     n, p = stored.span.n_landmarks, len(stored.features)
     require(
         "calibrator",
-        n in range(binding.LANDMARKS + 1) and fits(stored.landmarks, "f8", int(n), 3, p),
+        n in range(binding.LANDMARKS + 1)
+        and fits(stored.landmarks, "f8", int(n), 2, p)
+        and any(fits(stored.landmark_counts, "f8", int(n), width) for width in (1, p)),
     )
     require(
         "calibrator",
@@ -90,7 +92,10 @@ def _encoder(stored: schema.Encoder | version1.Encoder) -> Encoder:
         stored.sums,
         stored.history,
         stored.levels,
-        np.pad(stored.landmarks, ((0, room), (0, 0), (0, 0))),
+        np.pad(
+            np.insert(stored.landmarks, 0, stored.landmark_counts, axis=1),
+            ((0, room), (0, 0), (0, 0)),
+        ),
         np.pad(stored.landmark_weights, ((0, 0), (0, room))),
     )
     encoder = Encoder(calibrator, windower, stored.sequence, stored.array_width, stored.absent)

@@ -81,7 +81,8 @@ class Encoder(Stored):
     sums: Array  # f4 (3, p)
     history: Array  # f8 (3, p)
     levels: Array  # f8 (8, p)
-    landmarks: Array  # f8 (n_landmarks, 3, p)
+    landmark_counts: Array  # f8 (n_landmarks, p), or one column if all are the same
+    landmarks: Array  # f8 (n_landmarks, 2, p): means and variances
     landmark_weights: Array  # f8 (2, n_landmarks)
     absent: Absent
     sequence: int

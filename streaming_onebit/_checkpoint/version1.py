@@ -50,7 +50,10 @@ class Encoder(msgspec.Struct):
         rows, sampled, strain, wild_run, due, share, usual, clip = old.watch[:8].tolist()
         span = schema.Span(rows, due, sampled, share, usual, clip, strain, wild_run, old.allowance)
         require("calibrator", fits(old.origin, "f8", p := len(old.features)))
-        levels, no_landmarks = np.zeros((8, p)), (np.zeros((0, 3, p)), np.zeros((2, 0)))
+        levels, no_landmarks = (
+            np.zeros((8, p)),
+            (np.zeros((0, p)), np.zeros((0, 2, p)), np.zeros((2, 0))),
+        )
         levels[6] = old.origin  # as the last reading
         arrays = old.origin, old.inverse_spread, old.sums, old.history, levels, *no_landmarks
         head = old.scheme, old.features, old.current, old.is_frozen

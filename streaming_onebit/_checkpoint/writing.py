@@ -41,6 +41,7 @@ def clusterer(parameters: dict[str, Any], core: Core) -> bytes:
 
 def _encoder(encoder: Encoder) -> schema.Encoder:
     calibrator, n_landmarks = encoder.calibrator, int(encoder.calibrator.span["n_landmarks"])
+    counts = calibrator.landmarks[:n_landmarks, 0]
     return schema.Encoder(
         schema.Scheme(**asdict(calibrator.scheme)),
         calibrator.features,
@@ -52,7 +53,8 @@ def _encoder(encoder: Encoder) -> schema.Encoder:
         calibrator.sums,
         calibrator.history,
         calibrator.levels,
-        calibrator.landmarks[:n_landmarks],
+        counts[:, :1] if (counts == counts[:, :1]).all() else counts,
+        calibrator.landmarks[:n_landmarks, 1:],
         calibrator.landmark_weights[:, :n_landmarks],
         encoder.absent,
         encoder.sequence,

@@ -47,7 +47,7 @@ class Calibrator:
     levels: Array = field(default_factory=lambda: _none(8))  # (8, p); then `last` and `steps`
     landmarks: Array = field(default_factory=lambda: _none(binding.LANDMARKS, 3))  # (L, 3, p)
     landmark_weights: Array = field(default_factory=lambda: np.zeros((2, binding.LANDMARKS)))
-    _pasts: dict[int, float] = field(default_factory=dict)  # of new features, until the next row
+    _pasts: dict[int, float] = field(default_factory=dict, init=False)  # from `widen` to `renew`
 
     @property
     def arrays(self) -> tuple[Array, ...]:

@@ -183,7 +183,7 @@ def _values(column: Any) -> Array:
         return np.asarray(column.cast(nw.Float64).to_numpy())
     if column.dtype == nw.Categorical:
         return np.array(column.to_list(), object)
-    return column.to_numpy()
+    return np.asarray(column.to_numpy())
 
 
 def _floats(block: Array, names: Features | None) -> Array:

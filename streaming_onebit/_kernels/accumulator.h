@@ -145,7 +145,7 @@ static void place_run(ob_model *m, double reach)
         partner = cheapest_partner(m, m->to_cells, (float)(1 / rows->weight), run);
         if (m->cells[partner].cluster != rows->cluster) {
             for (size_t c = 0; c < n; c++) m->costs[c] *= m->cells[c].cluster == rows->cluster ? 1 : OB_FOREIGN;
-            partner = least(m->costs, OB_EIGHTS(n));
+            partner = least_of(m->costs, n);
         }
         int is_novel = m->to_cells[partner] > reach && m->cells[partner].concentration < 1.0f / OB_GROWN_ROWS;
         cost = is_novel ? FLT_MAX : m->costs[partner];
@@ -182,9 +182,9 @@ static void close_run(ob_model *m)
     /* A regime of windows has few of them, and cannot wait as long to count. */
     double scatter = usual_scatter(m), knee = m->clock->overlap ? 3 * scatter : scatter;
     if (n && scatter > 0 && !m->is_symmetric) {
-        double share = knee / (knee + m->to_cells[least(m->to_cells, OB_EIGHTS(n))]);
+        double share = knee / (knee + m->to_cells[least_of(m->to_cells, n)]);
         /* If clusters are counted there are ids to spare, and a rare row must last until its like comes. */
-        if (m->fewest_clusters < m->most_clusters) share = fmax(share, fmin(8 * share, 0.25));
+        if (m->fewest_clusters < m->most_clusters && !m->clock->overlap) share = fmax(share, fmin(8 * share, 0.25));
         scale_weight(m, m->most_cells, share);
     }
     place_run(m, scatter > 0 ? 1.5 * scatter : INFINITY);

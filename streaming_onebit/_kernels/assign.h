@@ -44,11 +44,11 @@ static int label_rows(const ob_model *m, const ob_scaling *scaling, ob_rows rows
             float *scores = pair_scores + r * padded;
             int is_unusual = !(fabsf(scores[0]) < 1e30f);
             if (ob_overflows(rows, i, is_unusual)) return 1;
-            size_t best = is_unusual ? 0 : least(scores, padded);
+            size_t best = is_unusual ? 0 : least_of(scores, k);
             if (is_unusual || distances || is_too_close_to_call(scores, k, best, norms)) {
                 careful_distances(m, z + r * n, z + 2 * n, scores);
                 for (size_t c = k; c < padded; c++) scores[c] = INFINITY;
-                best = least(scores, padded);
+                best = least_of(scores, k);
             }
             labels[i] = (int32_t)best;
             if (distances) memcpy(distances + i * k, scores, k * sizeof *scores);

@@ -28,4 +28,11 @@ static inline float dot(const float *a, const float *b, size_t n)
     return sum;
 }
 
+/* `least` of n values that are padded to eights. Even a NaN among them does not lead into the padding. */
+static inline size_t least_of(const float *values, size_t n)
+{
+    size_t place = least(values, (n + 7) / 8 * 8);
+    return place < n ? place : 0;
+}
+
 #endif

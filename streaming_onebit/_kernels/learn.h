@@ -25,7 +25,7 @@ static inline size_t nearest_centre(ob_model *m, const ob_view *view, float *row
     }
     for (size_t c = 0; c < k; c++) distances[c] -= m->clusters[c].concentration * m->clusters[c].scatter;
     for (size_t c = k; c < OB_EIGHTS(k); c++) distances[c] = INFINITY;
-    size_t nearest = least(distances, OB_EIGHTS(k));
+    size_t nearest = least_of(distances, k);
     for (size_t j = 0; is_partial && j < m->features; j++) row[j] = row[j] == row[j] ? row[j] : centre_of(m, nearest)[j];
     return nearest;
 }

@@ -80,7 +80,7 @@ static inline size_t runner_up(const ob_model *m, size_t own)
 {
     float *distances = m->to_clusters, kept = distances[own];
     distances[own] = INFINITY;
-    size_t next = least(distances, OB_EIGHTS((size_t)m->clock->n_clusters));
+    size_t next = least_of(distances, (size_t)m->clock->n_clusters);
     distances[own] = kept;
     return next;
 }

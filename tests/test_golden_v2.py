@@ -1,0 +1,75 @@
+"""Version 2 of packets, checkpoints and pickles keeps opening.
+
+The files were made from `readings`: packets and checkpoints from its first 3,000 rows, which end in
+mid-window, and `rest` packets by the saved quantizer from the others.
+"""
+
+import json
+import pickle
+from pathlib import Path
+
+import naive
+import numpy as np
+import pytest
+from streams import agreement
+
+from streaming_onebit import OneBitClusterer, OneBitQuantizer
+from streaming_onebit._read.packet_file import read_packets
+from streaming_onebit._read.stream import Stream
+
+V2 = Path(__file__).parent / "golden" / "v2"
+KINDS = ["anchors", "windows"]
+REGIMES = np.arange(3600) // 400 % 3
+
+
+def readings(kind):
+    i = np.arange(3600)[:, None]
+    noise = (i * [7, 11, 13] % 23 - 11) / 8
+    if kind == "windows":
+        return np.sin(np.array([0.2, 0.7, 2])[REGIMES, None] * i + [0, 1, 2]) + noise / 9
+    return np.c_[np.array([0, 900, 910])[REGIMES, None] + noise, 21 + i % 7 // 4 / 10]
+
+
+def packets(name):
+    with (V2 / f"{name}.packets").open("rb") as file:
+        return list(read_packets(Stream(file)))
+
+
+def opened(kind, name):
+    path = V2 / name
+    return pickle.loads(path.read_bytes()) if path.suffix == ".pickle" else kind.load(path)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_packets(kind):
+    model = OneBitClusterer(3, seed=0)
+    for packet in packets(kind):
+        model.learn_packet(packet)
+    assert packets(kind)[-1][0] == 0xB5
+    assert model.link[:5] == (3000 if kind == "anchors" else 184, 0, 0, 0, 0)
+    assert agreement(REGIMES, model.segment(readings(kind))) > 0.85
+
+
+@pytest.mark.parametrize("form", ["checkpoint", "pickle"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_clusterer(kind, form):
+    model = opened(OneBitClusterer, f"{kind}-clusterer.{form}")
+    expected = json.loads((V2 / "expected.json").read_text())[kind]
+    assert [list(event) for event in model.events] == expected["events"]
+    assert [list(pair) for pair in model.labels.items()] == expected["labels"]
+    assert list(model.sizes.values()) == pytest.approx(expected["sizes"])
+    assert np.allclose([list(c.values()) for c in model.centers.values()], expected["centers"])
+    assert model.predict_many(readings(kind)[3000:]).tolist() == expected["predictions"]
+    model.learn_many(readings(kind)[3000:])
+    assert agreement(REGIMES, model.segment(readings(kind))) > 0.85
+
+
+@pytest.mark.parametrize("form", ["checkpoint", "pickle"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_quantizer(kind, form):
+    sent = opened(OneBitQuantizer, f"{kind}-quantizer.{form}").encode_many(readings(kind)[3000:])
+    found, expected = (
+        [(*row[:3], row[4]) for row in naive.rows_of(packets(kind) + rest)]
+        for rest in ([sent], packets(f"{kind}-rest"))
+    )
+    assert found == expected
