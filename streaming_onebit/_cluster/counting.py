@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
+from .._kernels import binding
 from .state import State
 
-N_SPLITS = 20  # the most clusters that one review can add
+N_SPLITS, FEW_SPLITS = 20, 4  # the most clusters that a review can add, and a routine one
 # A gap in standard deviations along it. Cutting noise in two gives 2.7 if it is Gaussian and 3.5 if
 # it is flat; flat noise is then held back by having no valley.
 _CLEAR = 3.25
@@ -62,8 +63,11 @@ class _Judge:
             _FEWEST_WINDOWS if self.overlap else min(_FEWEST_ROWS, max(len(rows) / 8, 4))
         )
         parts = np.array_split(order, 1 + rows.size // 2**20)
-        self.products = np.hstack([means @ rows[part].T for part in parts])  # (cells, rows)
-        self.weights, self.follows = weights[order], np.diff(numbers[order]) == 1
+        self.products = np.vstack([rows[part] @ means.T for part in parts])  # (rows, cells)
+        self.weights, self.follows = (
+            weights[order],
+            (np.diff(numbers[order], prepend=-2) == 1).view(np.uint8),
+        )
 
     def stepped(self, labels: Array) -> Array:
         """After one step of Lloyd's rule on the cells."""
@@ -99,23 +103,16 @@ class _Judge:
         """For each pair of groups, their gap over the deviation of their rows along it."""
         concentration = shares**2 @ self.cells["concentration"]
         scatter = np.maximum(shares @ (self.cells["scatter"] + self.gram.diagonal()) - norms, 0)
-        scores = norms[:, None] / 2 - shares @ self.products
-        own = scores.argmin(axis=0)
-        # Row h holds each row's place from its own centre, at 0, to centre h, at 1.
-        places = (0.5 - (scores - scores.min(axis=0)) / gaps[:, own]).clip(-2, 2)
-        members = (own == np.arange(len(gaps))[:, None]) * self.weights
-        counts = members.sum(axis=1)[:, None]
-        means = members @ places.T / (counts + 1e-30)
-        places -= means.T[:, own]
+        scores = norms / 2 - self.products @ shares.T
+        totals, tables = binding.tally_pairs(scores, gaps, self.weights, self.follows)
+        (counts, n_rows, n_stays), (_, squares, steps, middle, peak) = totals[:, :, None], tables
         # One row's worth of the usual variance speaks for a group that has no stored rows.
-        squares, breadth = members @ (places**2).T, scatter[:, None] / gaps
+        breadth = scatter[:, None] / gaps
         np.fill_diagonal(squares, 0)
         thinness = (squares / (breadth + 1e-30)).sum() / counts.sum() / (len(gaps) - 1)
         variances = (squares + np.minimum(2 * thinness * breadth, 1)) / (counts + 1)
 
-        stays = members[:, 1:] * (self.follows & (own[1:] == own[:-1]))
-        n_stays = stays.sum(axis=1)[:, None]
-        steps = (stays @ (np.diff(places) ** 2).T / 2 + 2 * variances) / (n_stays + 2)
+        steps = (steps / 2 + 2 * variances) / (n_stays + 2)
         variance, step = (variances + variances.T) / 2 + 1e-12, (steps + steps.T) / 2
         memory = _correlation_time(step, variance)
 
@@ -143,13 +140,11 @@ class _Judge:
         clearness = np.maximum(1 - (errors + errors.T) / gaps, 0) / np.sqrt(variance * (1 + doubt))
 
         # A valley between the groups adds up to a half, and a plateau takes as much away.
-        middle = members @ (places + means.T[:, own] > 1 / 3).T
-        peak, slack = members @ (np.abs(places) < 1 / 6).T, 2 * np.sqrt(memory)
+        slack = 2 * np.sqrt(memory)
         depth = (np.minimum(peak, peak.T) + slack) / (middle + middle.T + slack)
         clearness += (np.log(depth) - 0.3).clip(-1, 1) / 2
 
         # Visits that outlast the rows' own memory add up to one. Among windows, short ones cost.
-        n_rows = (members[:, 1:] * self.follows).sum(axis=1)[:, None]
         dwell = (n_rows + 1) / (n_rows - n_stays + 1)
         dwell = np.minimum(dwell, dwell.T) / (0.7 * self.overlap or 2.5 * memory)
         clearness += np.log(dwell).clip(-1 if self.overlap else 0, 1)

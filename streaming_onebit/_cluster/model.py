@@ -15,7 +15,7 @@ from .._encode.scheme import MAX_WIDTH
 from .._encode.windows import Plan, overlap_of
 from .._kernels import binding
 from .._wire.receiver import Delivery
-from .counting import N_SPLITS, recounted
+from .counting import FEW_SPLITS, N_SPLITS, recounted
 from .settings import Settings
 from .state import State
 from .symmetric import restart_symmetric
@@ -112,7 +112,7 @@ class Model:
             self.engine.remeasure()
         elif self.features:
             self.engine.regroup(0)
-            pieces = self.engine.cut_finer(N_SPLITS)
+            pieces = self.engine.cut_finer(FEW_SPLITS if self._is_settled() else N_SPLITS)
             rows, steps = self.stored_rows()[0], self._steps()
             self.engine.impose(
                 recounted(self.state, pieces, rows, self.fading(), steps, self.settings.most)
@@ -124,6 +124,12 @@ class Model:
         wait = n_rows if self.settings.symmetric else max(n_rows // 4, _SHORTEST_WAIT)
         clock["review_row"], clock["strain"] = n_rows + int(min(wait, longest)), 0
         clock["alarm_row"] = n_rows + self.pause
+
+    def _is_settled(self) -> bool:
+        """No strain, and several full reviews in a row have changed nothing."""
+        clock, events = self.state.clock, self.state.events
+        quiet = clock["n_rows"] - events["row"][: clock["n_events"]].max(initial=0)
+        return bool(clock["strain"] <= binding.STRAIN_LIMIT and quiet > 4 * _LONGEST_WAIT)
 
     def _steps(self) -> Array:
         """Each feature's step, by the newest calibration and in the model's units."""

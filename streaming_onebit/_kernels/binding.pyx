@@ -31,6 +31,7 @@ include "calibrations.pxi"
 include "windows.pxi"
 include "engine.pxi"
 include "dicts.pxi"
+include "decimals.pxi"
 
 LARGEST = OB_LARGEST  # a row with a larger value raises OverflowError
 LANDMARKS = OB_LANDMARKS
@@ -77,6 +78,15 @@ def signs_weighted(codes, weights):
     with nogil:
         loops.signs_weighted(bits, count, size, entries, out)
     return product
+
+
+def tally_pairs(scores, gaps, weights, follows):
+    """The totals and the tables of `pairs.h`. `scores` is overwritten."""
+    cdef size_t count = extent(scores, 0), k = extent(scores, 1, 1)
+    own, totals, tables = empty(I4, count), np.zeros((3, k)), np.zeros((5, k, k))
+    loops.tally_pairs(data(scores, F8, count * k), count, k, data(gaps, F8, k * k), data(weights, F8, count),
+                      data(follows, U1, count), cnp.PyArray_DATA(own), data(totals, F8, 3 * k), data(tables, F8, 5 * k * k))
+    return totals, tables
 
 
 @cython.final

@@ -1,6 +1,7 @@
 /* All the loops as one table, for portable.c and avx2.c to compile. */
 #include "assign.h"
 #include "jumps.h"
+#include "pairs.h"
 #include "learn.h"
 #include "moments.h"
 #include "signs.h"
@@ -56,4 +57,4 @@ static void deposit(ob_model *m, const ob_cell *cells, const float *means, const
 static const ob_loops LOOPS = {
     follow,  encode,  signs_times, signs_weighted, look_through, learn,       decode_all, label_rows,
     deposit, rescale, regroup,     cut_finer,      impose,       aim_targets, close_pool, remeasure,
-    slide,   best_path};
+    slide,   best_path, tally_pairs};

@@ -101,6 +101,8 @@ typedef struct {
     void (*remeasure)(ob_model *);
     void (*slide)(ob_windows *, ob_rows, int, float *, double *);
     void (*best_path)(float *, size_t, size_t, float, int32_t *);
+    void (*tally_pairs)(double *, size_t, size_t, const double *, const double *, const uint8_t *, int32_t *, double *,
+                        double *);
 } ob_loops;
 
 const ob_loops *ob_portable_loops(void);

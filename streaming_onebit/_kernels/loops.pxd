@@ -131,6 +131,7 @@ cdef extern from "loops.h" nogil:
         void (*deposit)(ob_model *, void *, void *, void *, size_t) noexcept nogil
         void (*slide)(ob_windows *, ob_rows, int, void *, void *) noexcept nogil
         void (*best_path)(void *, size_t, size_t, float, void *) noexcept nogil
+        void (*tally_pairs)(void *, size_t, size_t, void *, void *, void *, void *, void *, void *) noexcept nogil
         void (*remeasure)(ob_model *) noexcept nogil
         void (*aim_targets)(ob_model *, ob_view *) noexcept nogil
         void (*close_pool)(ob_model *, ob_view *) noexcept nogil
