@@ -3,7 +3,9 @@ EXTRAS ?= test
 BIN := .venv/bin
 SOURCES := pyproject.toml setup.py $(wildcard $(addprefix streaming_onebit/_kernels/*.,c h px? pyx))
 
-.PHONY: demo test lint clean
+.PHONY: install demo test lint clean
+
+install: .venv/installed
 
 demo: .venv/installed
 	$(BIN)/streaming-onebit demo

@@ -2,7 +2,6 @@ import csv
 import io
 import re
 import select
-import shlex
 import signal
 import subprocess
 import tracemalloc
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from streams import COMMAND, ROOT, agreement, blobs
+from streams import COMMAND, agreement, blobs
 
 from streaming_onebit import OneBitClusterer
 from streaming_onebit._cli.main import main
@@ -85,13 +84,14 @@ def test_packets_give_the_labels_of_their_table():
 
 
 def test_text_cannot_become_a_formula():
-    notes = ["=1+1", "@SUM(A1)", "+x", "-x", "\t=1", "-1.5", "a\r=1"]
-    pd.DataFrame({"=name": notes, "x": [-1, 4, 2, 9, 5, 1, 3]}).to_csv(
+    notes = ["=1+1", "@SUM(A1)", "+x", "-x", "\t=1", "-1.5", "a\r=1", "x;=1+1", "x;=1;-2;"]
+    pd.DataFrame({"=name": notes, "x": [-1, 4, 2, 9, 5, 1, 3, 0, 7]}).to_csv(
         "notes.csv", index=False, quoting=1
     )
-    rows = list(csv.reader(io.StringIO(run("cluster notes.csv").stdout)))
+    rows = list(csv.reader(io.StringIO(text := run("cluster notes.csv").stdout)))
     expected = ["'=name", "'=1+1", "'@SUM(A1)", "'+x", "'-x", "'=1", "-1.5", "a\n=1"]
-    assert [row[0] for row in rows] == expected
+    assert [row[0] for row in rows] == [*expected, "x;=1+1", "x;'=1;-2;"]
+    assert '"x;=1+1"' in text
     assert rows[1][1] == "-1"
 
 
@@ -155,14 +155,25 @@ def test_a_steady_trickle_is_answered_before_a_whole_sample_has_come():
         assert process.communicate()[0].startswith("a,b,c,d,kind,cluster")
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/command-line.md"])
-def test_the_commands_in_the_docs(page):
-    lines = re.findall(r"^    (.*streaming-onebit cluster.*)", (ROOT / page).read_text(), re.M)
-    FRAME.rename(columns={"kind": "anomaly"}).to_csv("pump.csv", index=False)
-    assert lines
-    for line in lines:
-        line = line.replace("streaming-onebit", shlex.join(COMMAND)).replace(" -f ", " ")
-        assert "rows: 900" in subprocess.run(line, shell=True, text=True, **PIPES).stderr
+def test_bad_lines_are_reported_as_they_come():
+    lines = Path("log.csv").read_text().splitlines(True)
+    command = [*COMMAND, "cluster", "-", "-k", "3", "--skip-bad-lines"]
+    with subprocess.Popen(command, text=True, bufsize=1, **PIPES) as process:
+        process.stdin.writelines([*lines[:20], "BUTTON PRESSED\n", '1,"2\n', lines[20]])
+        assert "skipped: line 21 has 1 cell(s)" in process.stderr.readline()
+        assert "skipped: line 22 has a quote" in process.stderr.readline()
+        assert len([process.stdout.readline() for _ in range(21)][-1].split(",")) == 6
+        assert "bad lines skipped: 2" in process.communicate()[1]
+
+
+@pytest.mark.parametrize("arguments", [["--version"], ["regimes", "--help"]])
+def test_help_imports_nothing_heavy(arguments):
+    command = [COMMAND[0], "-X", "importtime", *COMMAND[1:], *arguments]
+    imported = re.findall(
+        r"\| +(\w+)", subprocess.run(command, text=True, check=True, **PIPES).stderr
+    )
+    assert "click" in imported
+    assert not {"numpy", "river", "scipy"} & set(imported)
 
 
 def test_a_closed_pipe_is_quiet():

@@ -11,8 +11,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streaming_onebit._kernels.binding import plain_decimals
 from streaming_onebit._read.opening import opened
-from streaming_onebit._read.source import InputError, Options
+from streaming_onebit._read.options import Options
+from streaming_onebit._read.source import InputError
 
 VALUES = np.random.default_rng(0).normal([20, -3, 900], [1, 2, 50], (260, 3)).round(2)
 NAMES = ["heat", "tilt", "flow"]
@@ -116,7 +118,7 @@ def test_the_right_line_gives_the_names(read, form):
 def test_code_pages_are_found_and_named(read, name, encoding):
     rows, _ = read(CLEAN.replace("heat", name).encode(encoding))
     assert name in rows.features
-    assert encoding in rows.notes[0]
+    assert encoding in rows.remarks.notes[0]
 
 
 @pytest.mark.parametrize("cell", ["", " ", "NA", "NaN", "n/a", "null", "-999"])
@@ -164,8 +166,10 @@ REFUSED = {
     "line 9 has 5 cell(s)": edited(9, 3, "1,2"),
     "line 9 has a quote": edited(9, 0, '"open'),
     "line 2 is not JSON Lines": '{"a": 1}\n{"a": \n',
-    "line 1 is not JSON Lines": "[" * 100_000 + "]" * 100_000,
-    "not utf-8: give --encoding": "é".encode() + (CLEAN + BODY * 40).encode() + b"\xe9\n",
+    "line 1 is JSON nested to a depth of 100,000": "[" * 100_000 + "]" * 100_000,
+    "line 3 holds a zero byte, or bytes of another": CLEAN.encode("utf-16")[:160]
+    + b"\0\xdc"
+    + CLEAN.encode("utf-16")[160:],
     "it is empty": "\n\n",
     "no row of numbers": HEAD,
     "no column is left": "id,name\n1,a\n2,b\n",
@@ -176,7 +180,7 @@ REFUSED = {
     "must hold numbers": saved(lambda file: np.save(file, np.array([[None]]))),
     "cannot be read as Parquet": SAME["parquet"][:-20],
     "Excel": b"PK\x03\x04" + bytes(30),
-    "zero byte": b"\x89PNG\r\n\x1a\n\0\0\0\r",
+    "a picture": b"\x89PNG\r\n\x1a\n\0\0\0\r",
 }
 
 
@@ -197,3 +201,13 @@ def test_any_content_is_read_or_refused_in_words(read, content):
         assert "log: " in str(error)
     else:
         assert values.shape[1] == len(rows.features)
+
+
+decimals = st.from_regex(r"[-+]?[0-9]{0,19}\.?[0-9]{0,19}([eE][-+]?[0-9]{0,3})?", fullmatch=True)
+
+
+@given(st.lists(decimals | st.floats().map("{:.3f}".format) | st.text("1.-e_ \0٣n"), min_size=20))
+def test_plain_decimals_are_read_as_python_reads_them(cells):
+    is_plain = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?").fullmatch
+    expected = [float(cell if is_plain(cell) else "nan") for cell in cells]
+    assert list(map(repr, plain_decimals(cells).tolist())) == list(map(repr, expected))

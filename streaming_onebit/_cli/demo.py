@@ -15,9 +15,7 @@ from .report import Tally
 _PACKET_ROWS = 64
 
 
-@click.command()
 def demo() -> None:
-    """Cluster River's Shuttle sensor stream from packets alone."""
     rows, truth = zip(*((list(x.values()), y) for x, y in datasets.Shuttle()), strict=True)
     X = np.array(rows, np.float32)
     sensor = OneBitQuantizer(standardize=True, seed=0)

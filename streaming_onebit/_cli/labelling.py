@@ -10,16 +10,17 @@ import numpy as np
 from .._clusterer import OneBitClusterer, core_of
 from .._core import Core
 from .._encode.features import Features, table_of
-from .._read.numbers import is_missing, is_number, plain
+from .._read.numbers import classes_of
+from .._read.options import name_key
 from .._read.rows import Rows
-from .._read.source import InputError, name_key
+from .._read.source import InputError
 from .._wire.receiver import Receiver
 from .._wire.sender import Sender
 from .output import as_text
 
 
 class Labelled(NamedTuple):
-    columns: list[Sequence[object]]  # safe to write
+    columns: list[Sequence[str]]  # safe to write
     labels: list[int]
     n_bytes: int
     truth: list[Hashable | None] | None = None
@@ -68,11 +69,11 @@ def _from_rows(rows: Rows, core: Core, learn: bool) -> Iterator[Labelled]:
             ended = np.maximum((np.arange(table.n_rows) - first_end) // own.plan.hop + 1, 0)
             labels = np.append(last, labels)[ended]
             last = labels[-1]
-        columns: list[Sequence[object]] = [
-            as_text(cells) if column.left_out or column.is_empty else list(map(str.strip, cells))
+        columns: list[Sequence[str]] = [
+            as_text(cells) if column.left_out or column.is_empty else cells
             for column, cells in zip(rows.columns, batch.cells, strict=True)
         ]
-        truth = None if rows.truth is None else _classes(batch.cells[rows.truth])
+        truth = None if rows.truth is None else classes_of(batch.cells[rows.truth])
         yield Labelled(columns, labels.tolist(), n_bytes, truth)
 
 
@@ -80,21 +81,16 @@ def _from_packets(packets: Iterable[bytes], core: Core, learn: bool) -> Iterator
     receiver = Receiver()  # the model's own has dropped the calibrations of long ago
     for packet in packets:
         stretches = core.receive(packet) if learn else core.replay(packet, receiver)
-        sources: list[str] = []
-        sequences: list[int | None] = []
-        firsts: list[int | None] = []
-        lasts: list[int | None] = []
-        labels: list[int] = []
+        columns: list[list[str]] = [[] for _ in range(4 if core.plan else 2)]
         for record, start, own, _ in stretches:
-            sources += as_text([record.source if record else ""]) * len(own)
-            sequences += range(start, start + len(own)) if record else [None] * len(own)
-            labels += own.tolist()
+            numbers = [range(start, start + len(own))] if record else []
             if plan := record and record.calibration.plan:
-                first, last = plan.rows_of(start, len(own))
-            firsts += first if plan else [None] * len(own)
-            lasts += last if plan else [None] * len(own)
-        columns: list[Sequence[object]] = [sources, sequences]
-        yield Labelled([*columns, firsts, lasts] if core.plan else columns, labels, len(packet))
+                numbers += plan.rows_of(start, len(own))
+            columns[0] += as_text([record.source if record else ""]) * len(own)
+            for j, column in enumerate(columns[1:]):
+                column += map(str, numbers[j]) if numbers else [""] * len(own)
+        labels = [label for stretch in stretches for label in stretch.labels.tolist()]
+        yield Labelled([*columns], labels, len(packet))
 
 
 def _as_the_model_names_them(rows: Rows, known: Features) -> Features:
@@ -108,13 +104,3 @@ def _as_the_model_names_them(rows: Rows, known: Features) -> Features:
         listed = ", ".join(sorted(map(repr, odd))[:10])
         raise InputError(f"its columns are not the checkpoint's: only one of them has {listed}")
     return features
-
-
-def _classes(cells: Sequence[str]) -> list[Hashable | None]:
-    """1 and 1.0 are one class, and a missing cell is none."""
-    classes: dict[str, Hashable | None] = {
-        cell: float(plain(cell, ".") or 0) if is_number(cell) else cell.strip()
-        for cell in set(cells)
-        if not is_missing(cell)
-    }
-    return list(map(classes.get, cells))

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 from typing import Any
 
 import click
 
-from .cluster import cluster
-from .demo import demo
-from .mqtt import publish, serve
-from .packets import encode, inspect
+from .commands import cluster, demo, encode, inspect, publish, regimes, serve
 
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # on small matrices, threads only wait
+        gc.set_threshold(50_000)  # a batch is thousands of lists, and none is in a cycle
         try:
             result = super().invoke(ctx)
             sys.stdout.flush()
@@ -37,9 +37,9 @@ class _Commands(click.Group):
 def main() -> None:
     """Cluster a stream from one bit per entry.
 
-    Try `streaming-onebit demo`, then `streaming-onebit cluster FILE -k 3`.
+    For a finished log, start with `streaming-onebit regimes FILE`.
     """
 
 
-for command in (cluster, demo, encode, inspect, publish, serve):
+for command in (cluster, demo, encode, inspect, publish, regimes, serve):
     main.add_command(command)

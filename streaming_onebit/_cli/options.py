@@ -1,4 +1,4 @@
-"""Options that several commands share, and the objects that they describe."""
+"""Options that several commands share."""
 
 from __future__ import annotations
 
@@ -11,8 +11,7 @@ from typing import Any
 
 import click
 
-from .._clusterer import OneBitClusterer
-from .._read.source import Options
+from .._read.options import Options
 
 Command = Callable[..., None]
 
@@ -45,8 +44,24 @@ def _n_clusters(_: click.Context, __: click.Parameter, given: str | None) -> int
     return int(given)
 
 
+def _png(_: click.Context, __: click.Parameter, path: str | None) -> str | None:
+    if path and not path.lower().endswith(".png"):
+        raise click.UsageError(f"--plot writes a PNG file, so {path} must end in .png")
+    check_writable(path)
+    return path
+
+
+def _topic(_: click.Context, __: click.Parameter, topic: str) -> str:
+    if not topic or {"+", "#"} & set(topic):
+        raise click.BadParameter("it must not be empty, or hold + or #")
+    return topic
+
+
 def _many(name: str, metavar: str, text: str) -> Callable[[Command], Command]:
     return click.option(name, multiple=True, metavar=metavar, help=f"{text} Repeatable.")
+
+
+file = click.argument("file", type=click.Path(exists=True, dir_okay=False, allow_dash=True))
 
 
 def reading(command: Command) -> Command:
@@ -59,16 +74,22 @@ def reading(command: Command) -> Command:
         command(options=options, **given)
 
     return together(
-        click.argument("file", type=click.Path(exists=True, dir_okay=False, allow_dash=True)),
+        file,
         _many("--ignore", "COLUMN", "Leave out a column, by name or by number from 1."),
         _many("--use", "COLUMN", "Cluster a column that looks like a counter or an id."),
         _many("--missing", "WORD", "Read this as a missing value, besides empty, NA and NaN."),
+        _many("--not-missing", "VALUE", "Keep a value that looks like a code for no data."),
+        click.option(
+            "--tags", metavar="COLUMN", help="Pivot by time, into a column for each of these."
+        ),
+        click.option("--skip-bad-lines", is_flag=True, help="Report a bad line, and go on."),
         click.option("--encoding", callback=_encoding, help="The text encoding, such as cp1251."),
         click.option(
             "--delimiter", callback=_delimiter, help="Between cells: a character, 'tab' or 'space'."
         ),
         click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
         click.option("--header/--no-header", default=None, help="Whether a row of names is first."),
+        click.option("--sheet", metavar="NAME", help="Of a workbook."),
         click.option(
             "--skip", type=click.IntRange(0), default=0, metavar="N", help="Skip the first N lines."
         ),
@@ -93,14 +114,24 @@ windows = together(
 output = click.option(
     "-o", "--output", type=click.Path(dir_okay=False), help="Write here, not to standard output."
 )
+truth = click.option(
+    "--truth", metavar="COLUMN", help="Known labels, to compare with and not to cluster."
+)
+plot = click.option(
+    "--plot",
+    type=click.Path(dir_okay=False),
+    callback=_png,
+    help="Draw the result to this PNG file.",
+)
+n_clusters = click.option(
+    "-k",
+    "n_clusters",
+    callback=_n_clusters,
+    metavar="K|auto",
+    help="How many clusters to find.  [default: auto]",
+)
 modelling = together(
-    click.option(
-        "-k",
-        "n_clusters",
-        callback=_n_clusters,
-        metavar="K|auto",
-        help="How many clusters to find.  [default: auto]",
-    ),
+    n_clusters,
     click.option(
         "--halflife",
         type=float,
@@ -114,20 +145,31 @@ modelling = together(
         help="Go on from this model if it exists, and save the model there.",
     ),
 )
-
-
-def open_model(checkpoint: str | None, **parameters: Any) -> OneBitClusterer:
-    """Parameters that are None come from the checkpoint, or else from the defaults."""
-    given = {name: value for name, value in parameters.items() if value is not None}
-    if checkpoint is None or not os.path.exists(checkpoint):
-        check_writable(checkpoint)
-        defaults: dict[str, Any] = {"n_clusters": "auto", "standardize": True, "seed": 0}
-        return OneBitClusterer(**defaults | given)
-    model = OneBitClusterer.load(checkpoint)
-    for name, value in given.items():
-        if value != (saved := getattr(model, name)):
-            raise click.UsageError(f"{checkpoint} was made with {name}={saved}, not {value}")
-    return model
+sensing = together(
+    click.option("--source", default="", help="The sensor's name."),
+    click.option(
+        "--rows",
+        type=click.IntRange(1, 4096),
+        default=64,
+        show_default=True,
+        help="The most rows, or windows, in a packet. A pause in the input also ends one.",
+    ),
+    seed,
+    standardize,
+    windows,
+    reading,
+)
+connecting = together(
+    click.option("--broker", required=True, metavar="URL", help="mqtt://HOST[:PORT] or mqtts://."),
+    click.option(
+        "--topic", default="onebit", show_default=True, callback=_topic, help="The topics' root."
+    ),
+    click.option(
+        "--ca-file",
+        type=click.Path(exists=True, dir_okay=False),
+        help="Trust these certificates, not the system's.",
+    ),
+)
 
 
 def check_writable(path: str | None) -> None:

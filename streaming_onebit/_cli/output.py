@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import contextlib
-import csv
-import io
+import re
 import sys
 import time
+import warnings
 from collections.abc import Iterable, Sequence
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import click
 
 from .._files import replacing
 from .._read.numbers import is_number
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FORMULA_STARTS = "-=+@\uff1d\uff0b\uff0d\uff20"
+_MAY_BE_FORMULA = re.compile(f"\n[{_FORMULA_STARTS}]")
+# One that splits at semicolons alone takes no notice of our quotes, and finds this a whole cell.
+_ENCLOSED = re.compile(f'(?<=[;\t]) *[{_FORMULA_STARTS}][^;\t\n"]*(?=[;\t\n"])')
 
 
 def destination(path: str | None) -> contextlib.AbstractContextManager[BinaryIO]:
@@ -24,20 +30,48 @@ def destination(path: str | None) -> contextlib.AbstractContextManager[BinaryIO]
     )
 
 
-def write_csv(file: BinaryIO, rows: Iterable[Iterable[object]]) -> None:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    file.write(text.getvalue().encode(errors="backslashreplace"))
+def write_csv(file: BinaryIO, columns: Sequence[Sequence[str]]) -> None:
+    """A column at a time, since few need any quotes."""
+    quoted = (
+        list(map(_quoted, cells)) if _needs_quotes("".join(cells)) else cells for cells in columns
+    )
+    lines = [*map(",".join, zip(*quoted, strict=True)), ""]
+    file.write("\n".join(lines).encode(errors="backslashreplace"))
     file.flush()
+
+
+def write_row(file: BinaryIO, cells: Iterable[object]) -> None:
+    write_csv(file, [[str(cell)] for cell in cells])
 
 
 def as_text(cells: Sequence[str]) -> list[str]:
     """An apostrophe keeps a spreadsheet from running a cell as a formula."""
-    stripped = (cell.strip().replace("\r", "\n") for cell in cells)
-    return [
-        f"'{cell}" if cell.startswith(_FORMULA_STARTS) and not is_number(cell) else cell
-        for cell in stripped
-    ]
+    stripped = list(map(str.strip, cells))
+    joined = "\n".join(["", *stripped])
+    if _MAY_BE_FORMULA.search(joined) or any(mark in joined for mark in ";\t\r"):
+        return [_disarmed(cell.replace("\r", "\n")) for cell in stripped]
+    return stripped
+
+
+def _disarmed(cell: str) -> str:
+    cell = f"'{cell}" if cell.startswith(tuple(_FORMULA_STARTS)) and not is_number(cell) else cell
+    return _ENCLOSED.sub(lambda part: part[0] if is_number(part[0]) else f"'{part[0]}", cell)
+
+
+def _needs_quotes(text: str) -> bool:
+    """Spreadsheets also split at semicolons and tabs."""
+    return any(mark in text for mark in ',"\n;\t')
+
+
+def _quoted(cell: str) -> str:
+    return '"{}"'.format(cell.replace('"', '""')) if _needs_quotes(cell) else cell
+
+
+def save_png(figure: Figure, path: str) -> None:
+    # A name in a script that the font lacks is drawn as boxes, which says it well enough.
+    with replacing(path) as picture, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(picture, format="png")
 
 
 def say(message: str) -> None:

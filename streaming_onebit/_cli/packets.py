@@ -10,29 +10,14 @@ import click
 
 from .._quantizer import OneBitQuantizer, sensor_of
 from .._read.opening import opened
+from .._read.options import Options
 from .._read.rows import Rows
-from .._read.source import InputError, Options
+from .._read.source import InputError
 from .._wire.packet import HEAD_BYTES, unpack, version_of
 from .._wire.receiver import Receiver
-from . import options as shared
 from .interrupts import reading_until_interrupted
-from .output import Progress, as_text, destination, say, write_csv
+from .output import Progress, as_text, destination, say, write_row
 from .report import bytes_line, column_lines, link_line
-
-sensing = shared.together(
-    click.option("--source", default="", help="The sensor's name."),
-    click.option(
-        "--rows",
-        type=click.IntRange(1, 4096),
-        default=64,
-        show_default=True,
-        help="The most rows, or windows, in a packet. A pause in the input also ends one.",
-    ),
-    shared.seed,
-    shared.standardize,
-    shared.windows,
-    shared.reading,
-)
 
 
 def send_packets(
@@ -51,7 +36,7 @@ def send_packets(
         OneBitQuantizer(standardize is not False, seed or 0, source=source, window=window, hop=hop)
     )
     n_rows, n_bytes, windower = 0, 0, sensor.encoder.windower
-    with opened(file, options) as table, Progress() as progress:
+    with opened(file, options, say) as table, Progress() as progress:
         if not isinstance(table, Rows):
             raise InputError("it holds packets already")
         for batch in table.batches(rows * (windower.plan.hop if windower else 1)):
@@ -65,24 +50,16 @@ def send_packets(
     return [*column_lines(table), f"rows: {n_rows:,}", bytes_line(n_rows, n_features, n_bytes)]
 
 
-@click.command()
-@shared.output
-@sensing
 def encode(file: str, output: str | None, **settings: Any) -> None:
-    """Turn the table in FILE into a file of packets."""
     if output is None and sys.stdout.isatty():
         raise click.UsageError("packets are binary: give -o, or redirect the output")
-    shared.check_distinct(file, output)
     with reading_until_interrupted(file), destination(output) as out:
         summary = send_packets(lambda packet: (out.write(packet), out.flush()), file, **settings)
     for line in summary:
         say(line)
 
 
-@click.command()
-@click.argument("file", type=click.Path(exists=True, dir_okay=False, allow_dash=True))
 def inspect(file: str) -> None:
-    """List the sections of the packets in FILE, as CSV."""
     receiver = Receiver()
     n_packets = n_rows = n_bytes = n_features = 0
     version = 1
@@ -90,7 +67,7 @@ def inspect(file: str) -> None:
         if isinstance(packets, Rows):
             raise InputError("it holds a table, not packets")
         names = "packet bytes source boot sequence rows features bits calibration carried"
-        write_csv(out, [names.split()])
+        write_row(out, names.split())
         for n_packets, packet in enumerate(packets, 1):
             sections = unpack(packet)
             deliveries = receiver.resolve(sections)
@@ -102,7 +79,7 @@ def inspect(file: str) -> None:
                     [source] = as_text([record.source])
                     cells = [source, record.boot, sequence, len(codes), n_features, n_bits]
                 tag, carried = f"0x{section.tag:08x}", "yes" if section.record else "no"
-                write_csv(out, [[n_packets, len(packet), *cells, tag, carried]])
+                write_row(out, [n_packets, len(packet), *cells, tag, carried])
                 n_rows += len(codes)
             n_bytes, version = n_bytes + len(packet), max(version, version_of(packet))
     say(f"packets: {n_packets:,}, in format version {version}")

@@ -8,6 +8,7 @@ from collections.abc import Hashable, Iterable, Iterator
 
 from .._read.rows import Rows
 from .._read.source import InputError
+from .._read.suspects import Suspects
 from .._wire.receiver import Link
 
 _NAMES_SHOWN = 20
@@ -36,6 +37,9 @@ class Tally:
         sizes = ", ".join(f"{label}: {size:,}" for label, size in sorted(self.sizes.items()))
         yield f"cluster sizes: {sizes}"
         yield bytes_line(n_rows, n_features, n_bytes)
+        yield from self.agreement_lines()
+
+    def agreement_lines(self) -> Iterator[str]:
         if self._pairs:
             yield f"agreement with the truth: {self.adjusted_rand():.3f} (adjusted Rand index)"
 
@@ -74,7 +78,31 @@ def column_lines(rows: Rows) -> Iterator[str]:
     yield f"columns left out: {_listed(left_out) or 'none'}"
     if rows.n_missing:
         yield f"missing values: {rows.n_missing:,}"
-    yield from (f"note: {note}" for note in rows.notes)
+    if rows.n_question_marks:
+        count = rows.n_question_marks
+        yield f"note: ? was read as missing, {count:,} time(s); --not-missing='?' overrules that"
+    yield from _suspect_lines(
+        {rows.columns[j].name: own for j, own in sorted(rows.suspects.items())}
+    )
+    yield from rows.remarks.notes
+    if rows.remarks.n_bad_lines:
+        yield f"bad lines skipped: {rows.remarks.n_bad_lines:,}"
+
+
+def _suspect_lines(suspects: dict[str, Suspects]) -> Iterator[str]:
+    for code in sorted({code for own in suspects.values() for code in own.codes}):
+        names = [name for name, own in suspects.items() if code in own.codes]
+        count = sum(suspects[name].codes[code] for name in names)
+        text = repr(code).removesuffix(".0")
+        yield (
+            f"note: {text} was read as missing, {count:,} time(s) in {_listed(names)}, as a code "
+            f"for no data; --not-missing={text} keeps it"
+        )
+    if totals := [name for name, own in suspects.items() if own.only_accumulates]:
+        yield (
+            f"warning: {_listed(totals)} only accumulates, so it divides the log by time; "
+            "--ignore leaves it out"
+        )
 
 
 def link_line(link: Link) -> str:

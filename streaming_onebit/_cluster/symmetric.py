@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.linalg import eigh
 
 from .._checks import Array
 from .._encode.calibration import Calibration
@@ -53,12 +52,13 @@ def restart_symmetric(
 
 def _leading_eigenvector(gram: HollowGram) -> Array:
     """Largest algebraically: hollowing adds negative eigenvalues that can be larger in size."""
+    from scipy.linalg import eigh  # SciPy is slow to import, and the default model needs none of it
+    from scipy.sparse.linalg import eigsh
+
     n = len(gram)
     if n <= _DENSE_ROWS:
         vector = eigh(gram.toarray().astype(float), subset_by_index=(n - 1, n - 1))[1][:, 0]
     else:
-        from scipy.sparse.linalg import eigsh
-
         start = np.random.default_rng(0).normal(size=n)
         if not (gram @ start).any():  # ARPACK refuses the zero matrix
             return np.ones(n)

@@ -10,7 +10,6 @@ from typing import Annotated
 
 import msgspec
 import numpy as np
-from scipy.special import erf
 
 from .._checks import Array
 from .._kernels import binding
@@ -200,7 +199,8 @@ def _tables(fixed: float, relative: float, crowding: float, dilution: float) -> 
     """
     rms = _GAIN_RMS[1:] * crowding
     dither = np.maximum(fixed / rms + relative / crowding, 1e-6)
-    amplitudes = np.minimum(rms * dither / erf(dither / np.sqrt(2)) * dilution, NO_CLIP)
+    within = np.array([math.erf(x) for x in dither / np.sqrt(2)])
+    amplitudes = np.minimum(rms * dither / within * dilution, NO_CLIP)
     noises = np.maximum(amplitudes**2 / dilution - rms**2, 0)
     return np.r_[0, amplitudes].astype(np.float32), np.r_[0, noises].astype(np.float32)
 

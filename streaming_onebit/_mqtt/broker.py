@@ -10,8 +10,7 @@ from typing import Any, NamedTuple, Self
 from urllib.parse import urlsplit
 
 from .._extras import require
-
-USERNAME, PASSWORD = "STREAMING_ONEBIT_MQTT_USERNAME", "STREAMING_ONEBIT_MQTT_PASSWORD"
+from . import PASSWORD, USERNAME
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _CONNECT_SECONDS = 15

@@ -1,9 +1,11 @@
-"""NumPy's .npy and Parquet, a block at a time."""
+"""NumPy's .npy, Parquet and WAV, a block at a time."""
 
 from __future__ import annotations
 
-import itertools
+import contextlib
 import math
+import sys
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,18 +13,22 @@ import numpy as np
 
 from .._checks import Array
 from .._extras import require
-from .source import SAMPLE_CELLS, SAMPLE_ROWS, InputError, Source, check_columns
+from .source import InputError, Remarks, Source, check_columns, sample_of
 from .stream import Stream
 
 _BLOCK_CELLS = 2**17
 
 
-def read_npy(stream: Stream) -> Source:
+def read_npy(stream: Stream, remarks: Remarks) -> Source:
     npy: Any = np.lib.format
     try:
-        is_first = npy.read_magic(stream) == (1, 0)
-        read_header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
+        version, _ = npy.read_magic(stream)
+        read_header = npy.read_array_header_1_0 if version == 1 else npy.read_array_header_2_0
         shape, by_column, dtype = read_header(stream)
+        # Version 3 is version 2 in UTF-8, and NumPy has no public reader for its header.
+        names = [
+            name.encode("latin-1").decode() if version > 2 else name for name in dtype.names or ()
+        ]
     except Exception as error:  # NumPy lets several kinds through from its parser
         raise InputError(f"its .npy header is damaged ({error})") from None
     kinds = [dtype[name] for name in dtype.names or ()] or [dtype]
@@ -46,14 +52,15 @@ def read_npy(stream: Stream) -> Source:
     def rows() -> Iterator[list[str]]:
         for values in map(block, range(0, n, step)):
             parts = [values[name].astype(str) for name in dtype.names or ()] or [values.astype(str)]
-            yield from np.hstack(parts).tolist()
+            if ((text := np.hstack(parts).copy(order="C")).view(np.uint32) > sys.maxunicode).any():
+                raise InputError("its text is damaged")
+            yield from text.tolist()
 
-    return _source(list(dtype.names or (f"column_{j + 1}" for j in range(width))), rows())
+    return _source(names or [f"column_{j + 1}" for j in range(width)], rows(), remarks)
 
 
 def _by_column(stream: Stream, dtype: Any, shape: tuple[int, int], start: int, count: int) -> Array:
-    if stream.is_live or stream.is_gzip:
-        raise InputError("an array in column order must be a plain file, not gzip or a pipe")
+    stream.check_plain("an array in column order")
     size = stream.file.seek(0, 2)
     if (offset := size - math.prod(shape) * dtype.itemsize) < 64 or offset % 16:
         raise InputError(f"it is cut short: its header promises {shape[0]:,} rows")
@@ -61,14 +68,14 @@ def _by_column(stream: Stream, dtype: Any, shape: tuple[int, int], start: int, c
     return np.array(whole[start : start + count])
 
 
-def read_parquet(stream: Stream) -> Source:
+def read_parquet(stream: Stream, remarks: Remarks) -> Source:
     arrow, parquet = require("pyarrow", "parquet"), require("pyarrow.parquet", "parquet")
-    if stream.is_live or stream.is_gzip:
-        raise InputError("Parquet must be a plain file, not gzip or a pipe")
+    stream.check_plain("Parquet")
 
     def text(column: Any) -> list[str]:
-        if not arrow.types.is_nested(column.type) and not arrow.types.is_binary(column.type):
-            column = column.cast(arrow.string())
+        if not arrow.types.is_binary(column.type):
+            with contextlib.suppress(arrow.ArrowInvalid, arrow.ArrowNotImplementedError):
+                column = column.cast(arrow.string())  # not what is nested, or bytes of any kind
         return ["" if value is None else str(value) for value in column.to_pylist()]
 
     def rows() -> Iterator[list[str]]:
@@ -83,10 +90,52 @@ def read_parquet(stream: Stream) -> Source:
             raise InputError(f"it cannot be read as Parquet ({error})") from None
 
     table = rows()
-    return _source(next(table), table)
+    return _source(next(table), table, remarks)
 
 
-def _source(names: list[str], rows: Iterator[list[str]]) -> Source:
+def is_wav(stream: Stream) -> bool:
+    return (
+        any(map(stream.starts_with, (b"RIFF", b"RIFX", b"RF64"))) and stream.peek(12)[8:] == b"WAVE"
+    )
+
+
+def read_wav(stream: Stream, path: str, remarks: Remarks) -> Source:
+    """Seconds, and each channel as a share of full scale."""
+    stream.check_plain("WAV")
+    rate, samples = _wav_samples(stream, path, remarks)
+    if rate <= 0 or not samples.size:
+        raise InputError("it has no samples, or no rate")
+    samples = samples.reshape(len(samples), -1)
+    full = 1 if samples.dtype.kind == "f" else 2 ** (8 * samples.itemsize - 1)
+    middle, step = full * (samples.dtype.kind == "u"), max(_BLOCK_CELLS // samples.shape[1], 1)
+
+    def rows() -> Iterator[list[str]]:
+        for start in range(0, len(samples), step):
+            values = (samples[start : start + step].astype(float) - middle) / full
+            for i, row in enumerate(values.tolist(), start):
+                yield [f"{i / rate:.6f}", *map(repr, row)]
+
+    names = ["seconds", *(f"channel_{j + 1}" for j in range(samples.shape[1]))]
+    return _source(names, rows(), remarks)
+
+
+def _wav_samples(stream: Stream, path: str, remarks: Remarks) -> tuple[int, Array]:
+    from scipy.io import wavfile  # slow to import
+
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            with contextlib.suppress(ValueError):  # 24 bits cannot be mapped, nor a cut file
+                if path != "-":
+                    return wavfile.read(path, mmap=True)  # type: ignore[no-any-return]
+            stream.file.seek(0)
+            rate, samples = wavfile.read(stream.file)
+        except Exception as error:  # SciPy lets several kinds through from its parser
+            raise InputError(f"it cannot be read as WAV of PCM or floats ({error})") from None
+    if any("EOF" in str(warning.message) for warning in caught):
+        remarks.note("it is shorter than its header says; the samples that are there were read")
+    return rate, samples
+
+
+def _source(names: list[str], rows: Iterator[list[str]], remarks: Remarks) -> Source:
     records = enumerate(rows, 1)
-    count = min(SAMPLE_ROWS, SAMPLE_CELLS // max(len(names), 1))
-    return Source(names, list(itertools.islice(records, count)), records, unit="row")
+    return Source(names, sample_of(records), records, remarks, unit="row")

@@ -3,96 +3,139 @@
 from __future__ import annotations
 
 import csv
+import re
 from collections.abc import Iterator
 
-from .layout import COMMENTS, Layout, find_layout, split
-from .lines import Lines
+from .layout import SPACES, WIDE_SPACES, Layout, find_layout, split
+from .lines import COMMENTS, Lines
 from .numbers import is_number
-from .source import MAX_LINE, InputError, Options, Record, Source
+from .options import Options
+from .source import MAX_LINE, InputError, Record, Source, sample_of
 
 _TOTALS = {"total", "totals", "total:", "grand total", "sum"}
+_NUMBER_START = re.compile(r"[-+]?\d*(?:[.,](\d*))?(?:[eE][-+]?)?")
+_FEWEST_TO_COMPARE = 10
 
 
 def read_delimited(lines: Lines, options: Options) -> Source:
-    csv.field_size_limit(MAX_LINE)
-    head = lines.sample(lambda head: _has_row(find_layout(head, options), head))
-    layout = find_layout(head, options)
-    if layout is None or not _has_row(layout, head):
-        if not any(map(str.strip, head)):
+    head = lines.sample(lambda head: holds_table(head, options))
+    if not (layout := find_layout(head, options)) or layout.start >= len(head):
+        if not any(map(str.strip, head)) and not lines.opening() and lines.would_end(len(head)):
             raise InputError("it is empty")
+        if lines.opening().startswith("<"):
+            raise InputError("it is XML or HTML; export the table as CSV")
+        advice = "" if lines.would_end(len(head)) else "if rows follow, give --skip; "
         raise InputError(
             f"its first {len(head)} line(s) hold no row of numbers: "
-            "if rows follow, give --skip; if they are there, --delimiter"
+            f"{advice}if the numbers are there, give --delimiter"
         )
-    skipped = [next(lines) for _ in range(layout.start)]
-    if (count := sum(bool(line.strip()) for line in skipped) - (layout.header is not None)) > 0:
-        lines.notes.append(
-            f"{count} line(s) above line {lines.number + 1} skipped as title or units"
-        )
-    end = lines.number + len(head) - layout.start
-    records = _records(lines, layout)
-    sample = []
-    while lines.number < end and (record := next(records, None)):
-        sample.append(record)
-    return Source(layout.names, sample, records, lines.is_idle, notes=lines.notes)
+    lines.skip(layout.start)
+    for note in layout.notes:
+        lines.remarks.note(note)
+    return read_body(lines, layout)
 
 
-def _has_row(layout: Layout | None, head: list[str]) -> bool:
+def holds_table(head: list[str], options: Options) -> bool:
+    layout = find_layout(head, options)
     return layout is not None and layout.start < len(head)
 
 
-def _records(lines: Lines, layout: Layout) -> Iterator[Record]:
-    width, total = len(layout.names), None
-    for cells in _cells(lines, layout.delimiter, width):
+def read_body(lines: Lines, layout: Layout, quote: str = '"') -> Source:
+    records = _records(lines, layout, quote)
+    return Source(
+        layout.names, sample_of(records, lines.is_idle), records, lines.remarks, lines.is_idle
+    )
+
+
+def _records(lines: Lines, layout: Layout, quote: str) -> Iterator[Record]:
+    csv.field_size_limit(MAX_LINE)
+    width, delimiter, header = len(layout.names), layout.delimiter, layout.header
+    separator = None if delimiter == SPACES else delimiter
+    total: Record | None = None
+    recent: list[str] = []  # the last cells of the rows before, to tell a cut one by
+    for line in lines:
+        if delimiter != WIDE_SPACES and quote not in line and '"' not in line:
+            cells = line.split(separator)
+        elif delimiter[0] == " " or line.lstrip().startswith(COMMENTS):
+            cells = split(line, delimiter)
+        else:
+            cells = _quoted(line, lines, layout, quote)
         first = cells[0].strip() if cells else ""
-        if (not first and not any(map(str.strip, cells))) or cells == layout.header:
+        if cells == header or not (first[:1].isdigit() or _is_row(line, cells, width)):
+            lines.pass_over(line)
             yield lines.number, []
             continue
         if total:  # it was not the last row after all
             yield total
             total = None
+        if lines.number == lines.unended and _is_cut(cells, layout.fewest_cells, recent):
+            lines.remarks.cut_line(lines.number)
+            return
+        if len(recent) < 20 * _FEWEST_TO_COMPARE:
+            recent.append(cells[-1].strip())
         if len(cells) != width:
-            if len(cells) < width or any(map(str.strip, cells[width:])):
-                raise InputError(
-                    f"line {lines.number} has {len(cells)} cell(s), and the table {width} columns"
-                )
-            del cells[width:]
-        if first.casefold() in _TOTALS:
+            cells = _fitted(cells, lines, layout)
+        if cells and first.casefold() in _TOTALS:
             total, cells = (lines.number, cells), []
         yield lines.number, cells
     if total:
-        lines.notes.append(f"line {total[0]} skipped as a row of totals")
+        lines.remarks.note(f"line {total[0]} skipped as a row of totals")
 
 
-def _cells(lines: Lines, delimiter: str, width: int) -> Iterator[list[str]]:
-    for line in lines:
-        if line.lstrip().startswith(COMMENTS) and not _is_row(split(line, delimiter), width):
-            yield []
-        elif delimiter.startswith(" "):
-            yield split(line, delimiter)
-        elif '"' not in line:
-            yield line.split(delimiter)
-        else:
-            yield _quoted(line, lines, delimiter)
-
-
-def _is_row(cells: list[str], width: int) -> bool:
-    """A first cell such as #12 or #N/A starts no comment."""
-    starts_comment = cells[0].strip() in COMMENTS or cells[0].startswith(("# ", "```"))
+def _is_row(line: str, cells: list[str], width: int) -> bool:
+    """Not blank, and no comment. A first cell such as #12 or #N/A starts none."""
+    if not line.lstrip().startswith(COMMENTS):
+        return any(map(str.strip, cells))
+    starts_comment = cells[0].strip() in COMMENTS or cells[0].lstrip().startswith(("# ", "```"))
     return len(cells) == width and not starts_comment and (width == 1 or any(map(is_number, cells)))
 
 
-def _quoted(line: str, lines: Lines, delimiter: str) -> list[str]:
+def _fitted(cells: list[str], lines: Lines, layout: Layout) -> list[str]:
+    width = len(layout.names)
+    if len(cells) >= layout.fewest_cells and not any(map(str.strip, cells[width:])):
+        return cells[:width] + [""] * (width - len(cells))
+    lines.remarks.bad_line(
+        f"line {lines.number} has {len(cells)} cell(s), and the table {width} columns"
+    )
+    return []
+
+
+def _is_cut(cells: list[str], fewest: int, others: list[str]) -> bool:
+    """Too few cells, or a last one that stops before the digits which all others have."""
+    if len(cells) < fewest:
+        return True
+    start = _NUMBER_START.fullmatch(last := cells[-1].strip())
+    if not start or len(others) < _FEWEST_TO_COMPARE or not all(map(is_number, others)):
+        return False
+    if not is_number(last):
+        return bool(last)  # an empty cell is as likely to be a missing value
+    matches = [_NUMBER_START.fullmatch(cell) for cell in others]
+    decimals = {len(match[1] or "") if match else 0 for match in matches}
+    return len(decimals) == 1 and len(start[1] or "") < min(decimals)
+
+
+def _quoted(line: str, lines: Lines, layout: Layout, quote: str) -> list[str]:
+    taken: list[str] = []
+
     def text() -> Iterator[str]:
         size = 0
         yield line.rstrip(" ") + "\n"
-        for more in lines:  # only asked for while a quote is open
-            if (size := size + len(more)) > MAX_LINE:
-                break
+        # Only asked for while a quote is open. A stray one must not hold up a live input.
+        while size < MAX_LINE and not (lines.remarks.skips_bad_lines and lines.is_idle()):
+            if (more := next(lines, None)) is None:
+                return
+            taken.append(more)
+            size += len(more) + 1
             yield more + "\n"
 
-    start = lines.number
+    if quote not in line:  # ARFF takes either kind
+        quote = '"'
+    reader = csv.reader(
+        text(), delimiter=layout.delimiter, quotechar=quote, skipinitialspace=True, strict=True
+    )
     try:
-        return next(csv.reader(text(), delimiter=delimiter, skipinitialspace=True, strict=True))
+        return next(reader)
     except csv.Error as error:
-        raise InputError(f"line {start} has a quote that is not closed right ({error})") from None
+        lines.unread(taken)
+        lines.bad_line(f"has a quote that is not closed right ({error})")
+        return []

@@ -5,22 +5,20 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .numbers import is_missing, is_number, is_word
-from .source import InputError, Options, check_columns, name_key
+from .header import Body, are_units
+from .lines import is_content
+from .numbers import is_mostly_numbers, is_number, is_word
+from .options import Options
+from .source import InputError, check_columns
+from .tags import names_tags_and_values
 
 SPACES, WIDE_SPACES = " ", "  "
-COMMENTS = ("#", "%", "//", "```")
 
 _DELIMITERS = ("\t", ";", "|", ",", SPACES, WIDE_SPACES)
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
-_TIMESTAMP = re.compile(r"\s*\d+[-/:.]\d+[-/:.]\d")
-_UNIT = re.compile(
-    r"[\[(].*[\])]|\S{0,6}[°%/µ²³^]\S{0,6}|-|units?|[kmu]?(s|m|g|v|a|w|n|l|hz|pa|bar)|c|k|f|h"
-    r"|sec|min|deg\w?|rpm|ppm|lux|psi|db|pct",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,9 @@ class Layout:
     names: list[str]
     header: list[str] | None  # as it stands in the file
     start: int  # how many lines come before the first row
-    merit: tuple[bool, int, bool]
+    fewest_cells: int  # in a row; the columns after these may be left off
+    merit: tuple[bool, int, bool] = (False, 0, False)
+    notes: tuple[str, ...] = ()
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -51,124 +51,120 @@ def find_layout(lines: list[str], options: Options) -> Layout | None:
 
 
 def _layout(lines: list[str], delimiter: str, options: Options) -> Layout | None:
-    rows = {i: split(line, delimiter) for i, line in enumerate(lines) if line.strip()}
+    rows = {i: split(line, delimiter) for i, line in enumerate(lines) if is_content(line)}
     check_columns(max(map(len, rows.values()), default=0))
-    uncommented = {i: row for i, row in rows.items() if not lines[i].lstrip().startswith(COMMENTS)}
-    numbered = {i: row for i, row in uncommented.items() if _has_number(row)}
+    at = min(rows, default=0)
+    if options.header is not False and names_tags_and_values(top := rows.get(at, [])):
+        names = [name.strip() for name in top]  # the first tags' values may all be words
+        if all(len(row) == len(top) for row in rows.values()) and not are_units(
+            rows.get(at + 1, [])
+        ):
+            return Layout(delimiter, names, top, at + 1, len(top), (True, 10**9, True))
+    numbered = {i: row for i, row in rows.items() if any(map(is_number, row))}
     if not numbered:
         return None
-    widths = Counter(len(row) for row in reversed(numbered.values()))
-    width = widths.most_common(1)[0][0]
-    if width == 1 and delimiter != SPACES and not options.delimiter:
+    n_cells = Counter(len(row) for row in reversed(numbered.values())).most_common(1)[0][0]
+    if n_cells == 1 and delimiter != SPACES and not options.delimiter:
         return None
-    body = {i: row for i, row in numbered.items() if len(row) == width}
-    columns = list(zip(*body.values(), strict=True))
-    numeric = [j for j, cells in enumerate(columns) if _is_mostly_numbers(cells)]
-    if not numeric:
+    usual = {i: row for i, row in numbered.items() if len(row) == n_cells}
+    columns = list(zip(*usual.values(), strict=True))
+    if not (numeric := [j for j, cells in enumerate(columns) if is_mostly_numbers(cells)]):
         return None
     # Details such as a sampling rate can stand above the header, but fill few of the columns.
-    filled = {i: sum(is_number(row[j]) for j in numeric) for i, row in body.items()}
+    filled = {i: sum(is_number(row[j]) for j in numeric) for i, row in usual.items()}
     most = max(filled.values())
-    first = next(i for i in body if 2 * filled[i] > most)
-    while width > 1 and not any(map(str.strip, columns[width - 1])):  # a delimiter ends each line
-        width -= 1
-
-    above = {i: row for i, row in uncommented.items() if i < first}
-    at = _header_line(above, width, len(columns), options)
-    if at is None and options.header is not False:
-        if options.header or _is_numbered_header(body[first], columns, numeric):
-            at = first
-        elif first - 1 in rows.keys() - above.keys():  # NumPy writes its header as a comment
-            names = split(lines[first - 1].lstrip("#%/ "), delimiter)
-            if len(names) == len(columns):
-                rows[at := first - 1] = names
+    first = next(i for i in usual if 2 * filled[i] > most)
+    columns = list(zip(*(row for i, row in usual.items() if i >= first), strict=True))
+    body = Body(columns, numeric, lines[first].startswith('"'), delimiter[0] != " ", options)
     digits = sum(
-        sum(map(str.isdigit, cell)) for j in numeric for cell in columns[j] if is_number(cell)
+        sum(map(str.isdigit, row[j]))
+        for row in usual.values()
+        for j in numeric
+        if is_number(row[j])
     )
-    if at is None or options.header is False:
-        start = _first_row_without_header(uncommented, first, len(columns), options)
-        names = [f"column_{j + 1}" for j in range(width)]
-        return Layout(delimiter, names, None, start, (False, digits, False))
-
-    names = [name.strip() for name in rows[at]]
-    while len(names) > width and not names[-1]:
-        names.pop()
-    if len(names) == width - 1:  # R gives the column of row names no name
-        names.insert(0, "")
-    below = [i for i, row in uncommented.items() if i > at and any(map(str.strip, row))]
-    start = next((i for i in below if not _is_units(rows[i], numeric)), len(lines))
-    merit = bool(names[-1]) and bool(digits), digits, len(rows[at]) >= width
-    return Layout(delimiter, names, rows[at], start, merit)
+    return _with_header(lines, delimiter, rows, first, body, digits)
 
 
-def _has_number(row: list[str]) -> bool:
-    return any(map(is_number, row))
-
-
-def _has_timestamp(row: list[str]) -> bool:
-    return any(map(_TIMESTAMP.match, row))
-
-
-def _is_mostly_numbers(cells: list[str] | tuple[str, ...]) -> bool:
-    numbers = sum(map(is_number, cells))
-    return numbers > 0 and numbers >= sum(map(is_word, cells))
-
-
-def _header_line(
-    above: dict[int, list[str]], width: int, most: int, options: Options
-) -> int | None:
-    """Titles and rows of groups have few distinct cells, and units look like units."""
-    asked = {name_key(name) for name in (*options.ignore, *options.use, options.truth or "")} - {""}
-
-    def merit(i: int) -> tuple[int, ...]:
-        names = [cell.strip() for cell in above[i] if is_word(cell)]
-        like_names = {name for name in names if not name[0].isdigit()}
-        units = sum(bool(_UNIT.fullmatch(name)) for name in names)
-        return len(asked & set(map(name_key, names))), len(like_names), -units, i
-
-    def fits(row: list[str]) -> bool:
-        words = sum(map(is_word, row))
-        return (
-            max(width - 1, 1) <= len(row) <= most + 1
-            and words >= max(width / 2, 1)
-            and not _has_timestamp(row)
-            and (len(row) <= most or not row[-1].strip())
+def _with_header(
+    lines: list[str],
+    delimiter: str,
+    rows: dict[int, list[str]],
+    first: int,
+    body: Body,
+    digits: int,
+) -> Layout:
+    start, notes = _first_row_without_header(rows, first, body), []
+    at, header = _header(lines, delimiter, rows, first, start, body)
+    names = body.fitted(header) if header else None
+    if header and len(header) != len(names or ()) and not (names and names[-1] and not names[0]):
+        if not names:
+            notes.append(f"line {at + 1} has too few names for the columns, so they are numbered")
+        elif len(header) < len(names):
+            notes.append(f"line {at + 1} has no name for the last column")
+    if names:
+        below = (i for i, row in rows.items() if i > at and any(map(str.strip, row)))
+        start = next((i for i in below if body.is_row(rows[i])), len(lines))
+    skipped = [i + 1 for i in range(start) if lines[i].strip() and not (header and i == at)]
+    if skipped:
+        origin = f"the names are from line {at + 1}; " if names else ""
+        notes.append(
+            f"{origin}{len(skipped)} line(s) above line {start + 1} skipped as title or units"
         )
-
-    return max((i for i, row in above.items() if fits(row)), key=merit, default=None)
-
-
-def _is_numbered_header(row: list[str], columns: list[tuple[str, ...]], numeric: list[int]) -> bool:
-    """Such as pandas' 0, 1, 2, or a word over timestamps and then wavelengths."""
-    if len(columns[0]) < 2:
-        return False
-    cells = [row[j].strip() for j in numeric if row[j].strip()]
-    counts = [[str(j) for j in range(start, start + len(cells))] for start in (0, 1)]
-    if len(cells) > 1 and cells in counts:
-        return len(cells) > 3 or not any(columns[j][1].strip().isdigit() for j in numeric[1:])
-    has_digit = re.compile(r"\d").search
-    stamps = [j for j, cells in enumerate(columns) if all(map(has_digit, cells[1:]))]
-    return any(j not in numeric and is_word(row[j]) and not has_digit(row[j]) for j in stamps)
+    if not names:
+        names = [f"column_{j + 1}" for j in range(body.width)]
+        return Layout(delimiter, names, None, start, body.width, (False, digits, False), (*notes,))
+    if (fewest := min(len(names), len(body.columns))) < len(names):
+        notes.append(f"rows that lack a cell are taken to lack the last, {names[-1]!r}")
+    merit = (
+        bool(header[-1].strip() or names[-1]) and bool(digits),
+        digits,
+        len(header) >= body.width,
+    )
+    return Layout(delimiter, names, header, start, fewest, merit, (*notes,))
 
 
-def _is_units(row: list[str], numeric: list[int]) -> bool:
-    cells = [row[j].strip() for j in numeric if j < len(row)]
-    if _has_timestamp(row):
-        return False
-    if _has_number(cells):
-        return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells)
-    return not all(map(is_missing, cells))
+def _header(
+    lines: list[str], delimiter: str, rows: dict[int, list[str]], first: int, start: int, body: Body
+) -> tuple[int, list[str]]:
+    """Its line and its cells, which are none if there is no header."""
+    if body.options.header is False:
+        return 0, []
+    at = body.header_line({i: row for i, row in rows.items() if i < first})
+    if at is None and (body.options.header or body.is_numbered_header(rows[first])):
+        at = first
+    found = (start, []) if at is None else (at, rows[at])
+    # NumPy writes its header as a comment, and weather services put their units below that.
+    for i in reversed(range(found[0])):
+        if found[1] and not are_units(found[1]):
+            break
+        if lines[i].strip():
+            cells = split(lines[i].lstrip("#%/ "), delimiter)
+            is_data = not any(map(is_word, cells)) and _is_like(cells, rows[first])
+            if i in rows or is_data or not body.width <= len(cells) <= len(body.columns):
+                break
+            found = i, cells
+    if at is not None and found[0] != at and body.options.header is None and delimiter[0] == " ":
+        # Among spaces, a comment of the right length is too often prose, and t, v and a are names.
+        return found if re.search(r"[\[(°%/]|deg", " ".join(rows[at])) else (at, rows[at])
+    return found
 
 
-def _first_row_without_header(
-    rows: dict[int, list[str]], first: int, width: int, options: Options
-) -> int:
-    """Rows just above the first good one belong to the table too, however bad their cells."""
-    while len(row := rows.get(first - 1, [])) == width and (
-        options.header is False
-        or _has_number(row)
-        or _has_timestamp(row)
-        or not any(map(is_word, row))
-    ):
-        first -= 1
-    return first
+def _is_like(cells: Sequence[str], row: Sequence[str]) -> bool:
+    """A row that was commented out has fractions where the next has them; wavelengths do not."""
+    return ["." in cell for cell in cells] == ["." in cell for cell in row]
+
+
+def _first_row_without_header(rows: dict[int, list[str]], first: int, body: Body) -> int:
+    """Rows above the first good one belong to the table too, even beyond a bad line."""
+    above = {i: row for i, row in rows.items() if i < first and any(map(str.strip, row))}
+    whole = [i for i, row in above.items() if len(row) == len(body.columns)]
+    if body.options.header is False:
+        own = [
+            i for i in whole if all(j in whole for j in range(i, first)) or body.is_row(above[i])
+        ]
+    else:
+        own = [i for i in whole if body.is_row(above[i])]
+    # One or two lines of bare numbers may be a title, such as the table's size. More are rows.
+    bare = [i for i, row in above.items() if body.is_row(row) and not any(map(is_word, row[1:]))]
+    bare = [i for i in bare if not is_word(above[i][0]) or above[i][0][0].isdigit()]
+    return min([first, *own, *(bare if len(bare) > 2 else [])])

@@ -1,39 +1,42 @@
-"""Bytes to lines, in whatever encoding and with whatever line ends."""
+"""Text to numbered lines, which can be looked at before they are read."""
 
 from __future__ import annotations
 
-import codecs
-import io
+import itertools
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Self
 
-import charset_normalizer
+from .source import MAX_LINE, SAMPLE_ROWS, InputError, Remarks
+from .text import DAMAGE
 
-from .source import MAX_LINE, SAMPLE_ROWS, InputError
-from .stream import Stream
+COMMENTS = ("#", "%", "//", "```")
+MOST_EMPTY_LINES = 500_000
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "big5"]
 _SAMPLE_CHARACTERS = 2**21
 _PATIENCE = 0.25  # seconds of waiting, after which a live input's first lines must do as a sample
+_USUAL_LENGTH = 128  # a longer line without a row counts as several
+_EMPTY_LINES_A_ROW = 10
+
+
+def is_content(line: str) -> bool:
+    return bool(line.strip()) and not line.lstrip().startswith(COMMENTS)
 
 
 class Lines:
-    def __init__(self, stream: Stream, encoding: str | None) -> None:
-        self.number = 0
-        self.notes: list[str] = []
-        self._stream, self._ready, self._rest = stream, deque[str](), ""
-        self._newlines = io.IncrementalNewlineDecoder(None, translate=True)
-        self._encoding = encoding or _marked_encoding(stream)
-        self._decoder: codecs.IncrementalDecoder | None = None
+    """`would_wait` says whether no text comes within so many seconds."""
+
+    def __init__(
+        self,
+        texts: Iterator[str],
+        remarks: Remarks,
+        would_wait: Callable[[float], bool] = lambda seconds: False,
+    ) -> None:
+        self.number, self.remarks, self.would_wait = 0, remarks, would_wait
+        self.unended: int | None = None  # the last line, if no line end follows it
+        self._texts, self._ready, self._rest = texts, deque[str](), ""
+        self._n_empty = self._n_counted = 0
 
     def __iter__(self) -> Self:
         return self
@@ -43,86 +46,102 @@ class Lines:
             if not self._read_more():
                 raise StopIteration
         self.number += 1
-        return self._ready.popleft()
+        line = self._ready.popleft()
+        return self._damaged(line) if DAMAGE in line else line
+
+    def skip(self, count: int) -> None:
+        while count and (self._ready or self._read_more()):
+            if self._ready:
+                self._ready.popleft()
+                self.number, count = self.number + 1, count - 1
+
+    def unread(self, lines: list[str]) -> None:
+        self._ready.extendleft(reversed(lines))
+        self.number -= len(lines)
 
     def is_idle(self) -> bool:
         """Whether the next line would mean a wait."""
-        while not self._ready and not self._stream.is_idle() and self._read_more():
+        while not self._ready and not self.would_wait(0) and self._read_more():
             pass
         return not self._ready
 
-    def sample(self, is_enough: Callable[[list[str]], bool]) -> list[str]:
+    def would_end(self, count: int) -> bool:
+        """Whether no more than so many lines are left."""
+        return len(self.sample(bool, count + 1)) <= count
+
+    def pass_over(self, line: str) -> None:
+        """Count a line that holds no row, since a small gzip can hold billions."""
+        if self.would_wait(0):  # a live input may idle for as long as it likes
+            self._n_empty = 0
+        n_rows, self._n_counted = self.number - 1 - self._n_counted, self.number
+        self._n_empty = max(self._n_empty - _EMPTY_LINES_A_ROW * n_rows, 0)
+        self._n_empty += 1 + len(line) // _USUAL_LENGTH
+        if self._n_empty > MOST_EMPTY_LINES:
+            raise InputError(
+                f"by line {self.number} its blank lines and comments are beyond the limit of "
+                f"{MOST_EMPTY_LINES:,}, and {_EMPTY_LINES_A_ROW} more for each row"
+            )
+
+    def bad_line(self, cause: str, advice: str = "") -> None:
+        """For a line that cannot be parsed, which is what a cut does to the last one."""
+        if self.number == self.unended:
+            self.remarks.cut_line(self.number)
+        else:
+            self.remarks.bad_line(f"line {self.number} {cause}", advice)
+
+    def sample(self, is_enough: Callable[[list[str]], bool], most: int = SAMPLE_ROWS) -> list[str]:
         """The next lines, left unread. A live input is waited for only until they are enough."""
         patience = _PATIENCE
-        while len(self._ready) < SAMPLE_ROWS and sum(map(len, self._ready)) < _SAMPLE_CHARACTERS:
+        while len(self._ready) < most and sum(map(len, self._ready)) < _SAMPLE_CHARACTERS:
             start = time.monotonic()
-            if self._ready and self._stream.is_idle(patience) and is_enough(list(self._ready)):
+            if self._ready and self.would_wait(patience) and is_enough(self._head(most)):
                 break
             patience = max(patience - (time.monotonic() - start), 0)
             if not self._read_more():
                 break
+        return self._head(most)
+
+    def opening(self) -> str:
+        """The first line with content, or its start if it is very long. It is left unread."""
+        while not (line := next(filter(is_content, self._ready), None)):
+            is_long = len(self._rest) > MAX_LINE // 2 or len(self._ready) > MOST_EMPTY_LINES // 100
+            if is_long or not self._read_more():
+                return self._rest.strip()
+        return line.strip()
+
+    def remaining_text(self) -> Iterator[str]:
+        """For a format whose lines mean nothing."""
+        text = "".join(f"{line}\n" for line in self._ready) + self._rest
+        self._ready.clear()
+        self._rest = ""
+        yield text
+        yield from self._texts
+
+    def _head(self, most: int) -> list[str]:
         lines: list[str] = []
         size = 0
-        for line in self._ready:
-            if len(lines) == SAMPLE_ROWS or (size > _SAMPLE_CHARACTERS and len(lines) > 3):
+        for line in itertools.islice(self._ready, most):
+            if size > _SAMPLE_CHARACTERS and len(lines) > 3:
                 break
-            lines.append(line)
+            lines.append(line.replace(DAMAGE, ""))
             size += len(line)
         return lines
 
     def _read_more(self) -> bool:
-        data = self._stream.read_some()
-        text = self._newlines.decode(self._decode(data), final=not data)
-        where = self.number + len(self._ready) + 1
-        if "\0" in text:
-            where += text.count("\n", 0, text.index("\0"))
-            raise InputError(
-                f"line {where} holds a zero byte, so this is not text; if it is, give --encoding"
-            )
-        *whole, self._rest = (self._rest + text).split("\n")
+        if (text := next(self._texts, None)) is None:
+            if last := self._rest:
+                self._ready.append(last.lstrip("\ufeff"))
+                self._rest, self.unended = "", self.number + len(self._ready)
+            return bool(last)
+        text = self._rest + text
+        *whole, self._rest = text.split("\n")
         if len(self._rest) > MAX_LINE or (whole and len(whole[0]) > MAX_LINE):
-            raise InputError(f"line {where} is longer than the limit of {MAX_LINE:,} characters")
-        if not data and self._rest:
-            whole, self._rest = [*whole, self._rest], ""
-        self._ready.extend(line.lstrip("\ufeff") for line in whole)
-        return bool(data or whole)
-
-    def _decode(self, data: bytes) -> str:
-        if self._decoder is None:
-            if self._encoding is None and data.isascii():
-                return data.decode()  # the choice can wait for the first byte that matters
-            if self._encoding is None and (guess := _guessed_encoding(data)) != "utf-8":
-                self._encoding = guess
-                self.notes.append(f"read as {guess}; --encoding sets another")
-            self._encoding = self._encoding or "utf-8"
-            self._decoder = codecs.getincrementaldecoder(self._encoding)()
-        try:
-            return self._decoder.decode(data, final=not data)
-        except UnicodeError as error:
             where = self.number + len(self._ready) + 1
-            where += data.count(b"\n", 0, getattr(error, "start", 0))
-            raise InputError(f"line {where} is not {self._encoding}: give --encoding") from None
+            raise InputError(f"line {where} is longer than the limit of {MAX_LINE:,} characters")
+        self._ready.extend([line.lstrip("\ufeff") for line in whole] if "\ufeff" in text else whole)
+        return True
 
-
-def _marked_encoding(stream: Stream) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if stream.starts_with(mark):
-            return encoding
-    first = stream.peek(2)  # UTF-16 with no mark shows by the zero byte of a Latin letter
-    if len(first) == 2 and first.count(0) == 1:
-        return "utf-16-le" if first[0] else "utf-16-be"
-    return None
-
-
-def _guessed_encoding(data: bytes) -> str:
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(data)
-    except UnicodeDecodeError:
-        lines = [line for line in data.splitlines() if not line.isascii()]
-        text = b"\n".join(lines[:SAMPLE_ROWS])
-        # A lone accent or degree sign fits every code page, and the Western one is the likeliest.
-        if not any(min(text[i : i + 3]) > 127 for i in range(len(text) - 2)):
-            return "cp1252"
-        best = charset_normalizer.from_bytes(text, cp_isolation=_CODE_PAGES).best()
-        return best.encoding if best else "cp1252"
-    return "utf-8"
+    def _damaged(self, line: str) -> str:
+        if self.number != self.unended or line.strip(DAMAGE):  # else it is a file's padding
+            self.bad_line("holds a zero byte, or bytes of another encoding", "check --encoding")
+        return ""

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Sequence
 
-MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none"})
+MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "?"})
 
 _PLAIN = re.compile(r"[-+]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?|inf|infinity)", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' \xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
@@ -26,6 +26,11 @@ def is_number(cell: str) -> bool:
 
 def is_word(cell: str) -> bool:
     return not is_number(cell) and not is_missing(cell)
+
+
+def is_mostly_numbers(cells: Sequence[str]) -> bool:
+    numbers = sum(map(is_number, cells))
+    return numbers > 0 and numbers >= sum(map(is_word, cells))
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
@@ -50,6 +55,16 @@ def plain(cell: str, decimal: str | None) -> str | None:
     if grouped := _GROUPED.fullmatch(text):
         text = text.replace(grouped[1], "")
     return text.replace(",", ".")
+
+
+def classes_of(cells: Sequence[str]) -> list[Hashable | None]:
+    """1 and 1.0 are one class, and a missing cell is none."""
+    classes: dict[str, Hashable | None] = {
+        cell: float(plain(cell, ".") or 0) if is_number(cell) else cell.strip()
+        for cell in set(cells)
+        if not is_missing(cell)
+    }
+    return list(map(classes.get, cells))
 
 
 def _tidied(cell: str) -> str:

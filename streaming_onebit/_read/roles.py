@@ -9,13 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .numbers import is_number, plain
-from .source import InputError, Options, name_key
+from .options import Options, name_key
+from .source import InputError
+from .times import epoch_unit, is_order_name, is_regular
 
-_ORDER_NAME = re.compile(
-    r"(unix|epoch|elapsed|utc|date)?(time|timestamp|date|epoch|elapsed|ts|t|zeit|millis|seconds)"
-    r"(\W?(s|sec|ms|us|ns|min|h|utc)\W?)?|(row|sample|line|record|seq)?(no|nr|num|number|index)\.?"
-    r"|row|sample|record|seq|sequence|step|frame|counter|idx|i|n|#"
-)
 _ID_NAME = re.compile(r"(.*[\W_])?id|unnamed: ?0|__index_level_\d+__", re.IGNORECASE)
 
 
@@ -30,22 +27,30 @@ class Column:
 def find_columns(
     names: list[str],
     cells: list[list[tuple[int, str]]],
+    carried: dict[int, str],
     decimal: str | None,
     options: Options,
 ) -> list[Column]:
-    """`cells` holds each column's cells that are not missing, with their line numbers."""
+    """`cells` holds each column's cells that are not missing, with their line numbers.
+
+    `carried` has the reasons of columns that are known to be no measurements.
+    """
     columns = [Column(name) for name in _distinct(names)]
     for j, (column, present) in enumerate(zip(columns, cells, strict=True)):
         numbers = [cell for _, cell in present if is_number(cell)]
         words = [(line, cell) for line, cell in present if not is_number(cell)]
         vocabulary = len({word for _, word in words})
-        if len(words) > len(numbers) and not vocabulary <= 2 < len(set(numbers)):
+        if j in carried:
+            column.left_out = carried[j]
+        elif len(words) > len(numbers) and not vocabulary <= 2 < len(set(numbers)):
             column.left_out = "text"
             column.first_word = words[0] if vocabulary <= 2 and not numbers else None
         elif name_key(names[j]) == "cluster":
             column.left_out = "earlier labels"
         elif _ID_NAME.fullmatch(names[j]) or not (j or names[j]):
             column.left_out = "row names or ids"
+        elif j and names[j - 1 : j + 1] == ["result", "table"]:
+            column.left_out = "InfluxDB's table number"
         elif not present:
             column.is_empty = True
         elif not words and _only_counts(names[j], numbers, decimal):
@@ -93,11 +98,8 @@ def _only_counts(name: str, numbers: list[str], decimal: str | None) -> bool:
     steps = np.diff(values.clip(-1e300, 1e300) * (-1 if values[-1] < values[0] else 1))
     if (steps < 0).any():
         return False
-    if _ORDER_NAME.fullmatch(name_key(name)):
+    if is_order_name(name):
         return True
     if len(steps) < 2 or not steps.any():
         return False
-    is_epoch = any(1e9 * unit < values[0] < 2.5e9 * unit for unit in (1, 1e3, 1e6, 1e9))
-    usual = np.median(steps)
-    is_regular = len(steps) >= 9 and steps.all() and np.mean(abs(steps - usual) < usual / 20) >= 0.9
-    return bool(is_epoch or is_regular or (steps == 1).all())
+    return bool(epoch_unit(values[0]) or is_regular(steps) or (steps == 1).all())

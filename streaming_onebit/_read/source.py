@@ -1,53 +1,83 @@
-"""What every reader takes and gives."""
+"""What every reader gives: a table of text, and remarks on how it was read."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from .._encode.scheme import MAX_WIDTH
 
 MAX_COLUMNS = MAX_WIDTH
 MAX_LINE = 2**22
 SAMPLE_ROWS, SAMPLE_CELLS = 200, 200_000  # the layout and the columns' roles come from these
+_BAD_LINES_LISTED = 10
 
 Record = tuple[int, list[str]]  # a line's number and its cells; none if it holds no row
+Cells = TypeVar("Cells", list[str], dict[str, str])
 
 
 class InputError(ValueError):
     """The input cannot be read as it is. The message says where, and what settles it."""
 
 
-@dataclass(frozen=True)
-class Options:
-    ignore: tuple[str, ...] = ()
-    use: tuple[str, ...] = ()
-    truth: str | None = None
-    missing: tuple[str, ...] = ()
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    header: bool | None = None
-    skip: int = 0
+@dataclass
+class Remarks:
+    """Notes for the summary. A live input may never end, so `warn` has its bad lines at once."""
+
+    skips_bad_lines: bool = False
+    warn: Callable[[str], None] | None = None
+    notes: list[str] = field(default_factory=list)
+    n_bad_lines: int = 0
+
+    def bad_line(self, cause: str, advice: str = "") -> None:
+        if not self.skips_bad_lines:
+            raise InputError(f"{cause}; {advice}{advice and ', or '}give --skip-bad-lines")
+        self.n_bad_lines += 1
+        if self.warn:
+            self.warn(f"skipped: {cause}")
+        elif self.n_bad_lines <= _BAD_LINES_LISTED:
+            self.notes.append(f"skipped: {cause}")
+
+    def cut_line(self, number: int) -> None:
+        self.notes.append(f"warning: the last line, {number}, is cut short and was dropped")
+
+    def note(self, text: str) -> None:
+        self.notes.append(f"note: {text}")
 
 
 @dataclass
 class Source:
-    """A table of text. `sample` holds its first rows, and `records` the rest."""
+    """`sample` holds the first rows, and `records` the rest."""
 
     names: list[str]
     sample: list[Record]
     records: Iterator[Record]
+    remarks: Remarks
     is_idle: Callable[[], bool] = lambda: False  # whether the next record would mean a wait
     unit: str = "line"
-    notes: list[str] = field(default_factory=list)
+    carried: dict[int, str] = field(
+        default_factory=dict
+    )  # declared to be no measurements, and as what
+    series: int | None = None  # the column that is declared to tell series apart
+
+
+def sample_of(
+    records: Iterator[tuple[int, Cells]], is_idle: Callable[[], bool] = lambda: False
+) -> list[tuple[int, Cells]]:
+    """The first rows; of a live input, those that have come."""
+    sample, n_cells = [], 0
+    for record in records:
+        if record[1]:
+            sample.append(record)
+            n_cells += len(record[1])
+        if len(sample) == SAMPLE_ROWS or (len(sample) > 3 and n_cells > SAMPLE_CELLS):
+            break
+        if sample and is_idle():
+            break
+    return sample
 
 
 def check_columns(count: int) -> None:
     if count > MAX_COLUMNS:
         raise InputError(f"it has {count:,} columns, and the limit is {MAX_COLUMNS:,}")
-
-
-def name_key(name: str) -> str:
-    """Names match whatever their letter case, spaces or underscores."""
-    return "".join(name.casefold().replace("_", " ").split())

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import select
 import stat
+import sys
+import time
 import zlib
 from collections.abc import Iterator
 from typing import BinaryIO
@@ -45,8 +48,28 @@ class Stream:
     def is_idle(self, seconds: float = 0) -> bool:
         if self._buffer or not self.is_live:
             return False
-        # Windows cannot ask a pipe whether it is ready.
-        return os.name == "nt" or not select.select([self.file], [], [], seconds)[0]
+        return not _is_ready(self.file.fileno(), seconds)
+
+    def check_plain(self, kind: str) -> None:
+        if self.is_live or self.is_gzip:
+            raise InputError(f"{kind} must be a plain file, not gzip or a pipe")
+
+
+def _is_ready(descriptor: int, seconds: float) -> bool:
+    if sys.platform == "win32":  # whose `select` takes sockets alone
+        import _winapi
+        import msvcrt
+
+        end = time.monotonic() + seconds
+        try:
+            while not _winapi.PeekNamedPipe(msvcrt.get_osfhandle(descriptor))[0]:
+                if time.monotonic() >= end:
+                    return False
+                time.sleep(0.01)
+        except OSError as error:  # a closed pipe has its end to give; a console cannot be asked
+            return isinstance(error, BrokenPipeError)
+        return True
+    return bool(select.select([descriptor], [], [], seconds)[0])
 
 
 def _inflated(data: bytes, chunks: Iterator[bytes]) -> Iterator[bytes]:
@@ -62,4 +85,6 @@ def _inflated(data: bytes, chunks: Iterator[bytes]) -> Iterator[bytes]:
                 yield text
             elif not inflater.eof and not (data := data or next(chunks, b"")):
                 raise InputError("its gzip data is cut short")
-        data = inflater.unused_data or next(chunks, b"")
+        # Tapes and loggers pad a file with zeros.
+        rest = (chunk.lstrip(b"\0") for chunk in itertools.chain([inflater.unused_data], chunks))
+        data = next(filter(None, rest), b"")

@@ -1,0 +1,107 @@
+"""Each command's options and help. Its work is imported only when it runs, so help is quick."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from .._mqtt import PASSWORD, USERNAME
+from . import options as shared
+
+_CREDENTIALS = f"Credentials come from {USERNAME} and {PASSWORD}."
+
+
+@click.command()
+@shared.n_clusters
+@shared.windows
+@shared.truth
+@shared.plot
+@shared.output
+@shared.seed
+@shared.standardize
+@shared.reading
+def regimes(**given: Any) -> None:
+    """Say which regimes the finished log in FILE has, and when they ran.
+
+    Standard output is CSV, with a line for each stretch of one regime. The summary says what sets
+    each regime apart.
+
+    FILE is a table as text, JSON, a serial log, line protocol, ARFF, xlsx, .npy, Parquet or WAV.
+    Its layout is found by itself; the last options overrule that.
+    """
+    from .regimes import regimes
+
+    shared.check_distinct(given["file"], given["output"], given["plot"])
+    regimes(**given)
+
+
+@click.command()
+@shared.modelling
+@shared.output
+@shared.truth
+@click.option("--relabel", is_flag=True, help="Label all rows with the final model.")
+@shared.plot
+@shared.standardize
+@shared.windows
+@shared.reading
+def cluster(**given: Any) -> None:
+    """Write FILE as CSV, with each row's cluster in a last column.
+
+    FILE is any that `regimes` reads, or a file of packets. With - it is standard input, answered
+    line by line. Each row is labelled before it is learned, so the first labels are rough;
+    --relabel mends them.
+    """
+    from .cluster import cluster
+
+    shared.check_distinct(given["file"], given["output"], given["plot"], given["checkpoint"])
+    cluster(**given)
+
+
+@click.command()
+def demo() -> None:
+    """Cluster River's Shuttle sensor stream from packets alone."""
+    from .demo import demo
+
+    demo()
+
+
+@click.command()
+@shared.output
+@shared.sensing
+def encode(**given: Any) -> None:
+    """Turn the table in FILE into a file of packets."""
+    from .packets import encode
+
+    shared.check_distinct(given["file"], given["output"])
+    encode(**given)
+
+
+@click.command()
+@shared.file
+def inspect(file: str) -> None:
+    """List the sections of the packets in FILE, as CSV."""
+    from .packets import inspect
+
+    inspect(file)
+
+
+@click.command(epilog=_CREDENTIALS)
+@shared.connecting
+@shared.sensing
+def publish(**given: Any) -> None:
+    """Send the table in FILE, or standard input for -, as packets on TOPIC/packets."""
+    from .mqtt import publish
+
+    publish(**given)
+
+
+@click.command(epilog=_CREDENTIALS)
+@shared.connecting
+@shared.modelling
+@click.option("--client-id", help="Names the session on the broker.  [default: from the topic]")
+def serve(**given: Any) -> None:
+    """Cluster the packets on TOPIC/packets, and publish JSON on TOPIC/labels and TOPIC/events."""
+    from .mqtt import serve
+
+    serve(**given)

@@ -1,0 +1,159 @@
+"""JSON, as an array of rows or with a row on each line. Nested values get dotted names."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import re
+import sys
+from collections.abc import Iterator
+
+from .keyed import Keyed
+from .lines import Lines, is_content
+from .numbers import is_word
+from .source import MAX_LINE, InputError
+
+_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+_NESTING = re.compile(r'\{\s*(?:"|\}|$)|\[\s*(?:[{\[]|$)')
+_BETWEEN = re.compile(r"[\s,]*")
+_STRINGS_AND_BRACKETS = re.compile(r'"(?:[^"\\]|\\.)*+"?|([\[\]{}])')
+_FEWEST_ROWS = 16  # in a list, for the one object that holds it to be more than a row
+
+
+def is_json(opening: str) -> bool:
+    return bool(_NESTING.match(opening)) or opening[:1] == "{" or _is_whole(opening)
+
+
+def json_rows(lines: Lines) -> Iterator[Keyed]:
+    opening = lines.opening()
+    if opening.startswith("[") and _NESTING.match(opening):
+        values = _elements(lines)
+    else:
+        head = list(filter(is_content, lines.sample(lambda head: any(map(is_content, head)))))
+        is_list = opening.startswith("[") and len(head) == 1 and not lines.would_wait(0)
+        is_spread = not _is_whole(opening) and not any(map(_is_whole, head[1:4]))
+        values = _elements(lines) if is_list or is_spread else _one_on_each_line(lines)
+    names: list[str] = []
+    n_rows, first = 0, None
+    for number, value in values:
+        n_rows, first = n_rows + (value is not None), first or value
+        if isinstance(value, list) and n_rows == 1 and all(map(_is_name, value)):
+            names, value = value, None
+        if isinstance(value, list):
+            numbered = (f"column_{j}" for j in itertools.count(len(names) + 1))
+            value = dict(zip(itertools.chain(names, numbered), value, strict=False))
+        row = {} if value is None else value if isinstance(value, dict) else {"column_1": value}
+        if n_rows == 1 and (key := _key_of_rows(row)) and _is_last(lines):
+            raise InputError(
+                "it is one JSON object, not a row for each reading; if the rows are under "
+                f"{key!r}, make them an array of their own, as jq can"
+            )
+        yield number, _flattened(row)
+
+
+def _is_last(lines: Lines) -> bool:
+    return not lines.would_wait(0) and not lines.opening().startswith("{")
+
+
+def _is_name(value: object) -> bool:
+    return isinstance(value, str) and is_word(value) and not value[0].isdigit()
+
+
+def _is_whole(line: str) -> bool:
+    try:
+        return isinstance(_DECODER.decode(line), dict | list)
+    except (ValueError, RecursionError):
+        return False
+
+
+def _key_of_rows(row: dict[str, object]) -> str | None:
+    for key, part in row.items():
+        inner = part.values() if isinstance(part, dict) else []
+        if any(isinstance(p, list | dict) and len(p) >= _FEWEST_ROWS for p in (part, *inner)):
+            return key
+    return None
+
+
+def _one_on_each_line(lines: Lines) -> Iterator[tuple[int, object]]:
+    for line in lines:
+        value = None
+        try:
+            if not is_content(line):
+                lines.pass_over(line)
+            elif not isinstance(value := _DECODER.decode(line), dict | list):
+                raise json.JSONDecodeError("it is a bare value", line, 0)
+        except json.JSONDecodeError as error:
+            value = None
+            lines.bad_line(f"is not JSON Lines, with a whole object or array on it ({error.msg})")
+        except RecursionError:
+            lines.remarks.bad_line(_too_deep(lines.number, line))
+        yield lines.number, value
+
+
+def _elements(lines: Lines) -> Iterator[tuple[int, object]]:
+    """Those of an array, or objects one after another, with little of the text in memory."""
+    while (
+        not is_content(line := next(iter(lines.sample(lambda head: True, 1)), "[")) and line != "["
+    ):
+        next(lines)
+    texts, text, at, number = lines.remaining_text(), "", 0, lines.number + 1
+    is_open = has_ended = False
+    while True:
+        start, at = at, _BETWEEN.match(text, at).end()  # type: ignore[union-attr]
+        number += text.count("\n", start, at)
+        if at < len(text) and text[at] == "[]"[is_open]:
+            is_open, at = not is_open, at + 1
+            continue
+        try:
+            value, end = _DECODER.raw_decode(text, at)
+            if isinstance(value, str) and not has_ended and len(text) - end < 3:  # a number goes on
+                raise json.JSONDecodeError("Unterminated", text, end)
+        except RecursionError:
+            raise InputError(_too_deep(number, "[" * is_open + text[at:])) from None
+        except json.JSONDecodeError as error:
+            is_cut = error.msg.startswith("Unterminated") or not re.search(
+                r"[\]}]", text[error.pos :]
+            )
+            if not is_cut:
+                where = number + text.count("\n", at, error.pos)
+                raise InputError(f"line {where} is not JSON ({error.msg})") from None
+            if has_ended:
+                if at < len(text) or is_open:
+                    lines.remarks.cut_line(number + text.count("\n", at))
+                return
+            if len(text) - at > MAX_LINE:
+                raise InputError(
+                    f"the row at line {number} is longer than the limit of {MAX_LINE:,} characters"
+                ) from None
+            if at == len(text):
+                lines.pass_over(text[start:])
+            more = next(texts, None)
+            text, at, has_ended = text[at:] + (more or ""), 0, more is None
+        else:
+            yield number, value
+            number, at = number + text.count("\n", at, end), end
+
+
+def _too_deep(number: int, text: str) -> str:
+    steps = (
+        1 if bracket in "[{" else -1 for bracket in _STRINGS_AND_BRACKETS.findall(text) if bracket
+    )
+    return (
+        f"line {number} is JSON nested to a depth of {max(itertools.accumulate(steps)):,}, "
+        f"and the limit is a little under {sys.getrecursionlimit():,}"
+    )
+
+
+def _flattened(row: dict[str, object]) -> dict[str, str]:
+    flat: dict[str, str] = {}
+    waiting: list[tuple[str, object]] = list(reversed(row.items()))
+    while waiting:
+        name, value = waiting.pop()
+        if isinstance(value, dict | list):
+            parts = value.items() if isinstance(value, dict) else enumerate(value)
+            waiting += reversed([(f"{name}.{key}", part) for key, part in parts])
+        else:
+            flat[name] = (
+                value if isinstance(value, str) else "" if value is None else json.dumps(value)
+            )
+    return flat

@@ -1,0 +1,295 @@
+"""Which columns tell the time, and their text as seconds."""
+
+from __future__ import annotations
+
+import datetime
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from .._checks import Array
+from .numbers import is_missing, is_number, plain
+from .options import name_key
+
+Columns = Sequence[Sequence[str]]
+
+_TIME_NAME = re.compile(
+    r"(unix|epoch|elapsed|utc|date)?(time|timestamp|date|epoch|elapsed|ts|t|zeit|millis|seconds)"
+    r"(\W?(?P<unit>s|sec|ms|us|ns|min|h|utc)\W?)?"
+)
+_COUNTER_NAME = re.compile(
+    r"(row|sample|line|record|seq)?(no|nr|num|number|index)\.?"
+    r"|row|sample|record|seq|sequence|step|frame|counter|idx|i|n|#"
+)
+_SECONDS = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "millis": 1e-3, "us": 1e-6, "ns": 1e-9}
+_SECONDS |= {"min": 60, "h": 3600}
+_PARTS = [  # in order: the whole word, its short forms, and the range
+    ("year|jahr", "y|yy|yyyy|yr", 0, 2200),
+    ("month|monat", "m|mm|mo|mon", 1, 12),
+    ("day", "d|dd|dy|tag", 1, 366),
+    ("hour|stunde", "h|hh|hr", 0, 24),
+    ("minute", "m|mm|mn|min|mi", 0, 59),
+    ("second|sekunde", "s|ss|sec", 0, 60),
+]
+_CALENDAR_NAME = re.compile(r"weekday|dayofweek|dayofyear|doy|julianday|week|quarter|hhmm")
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_CLOCK = (
+    r"(?P<hour>\d\d?)(?:[:. ](?P<minute>\d\d?)(?:[:. ](?P<second>\d\d?(?:[.,]\d+)?))?)?"
+    r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?(?P<zone>[-+]\d\d:?\d\d)?"
+)
+_DATE = re.compile(
+    r"(?:[a-z]{3,9},? )??"  # the day of the week
+    r"(?P<a>\d{1,4}|[a-z]{3,9})[-/. ](?P<b>\d\d?|[a-z]{3,9})[-/., ] ?(?P<c>\d{1,4})"
+    rf"(?:[t _,-]+{_CLOCK})?"
+)
+_COMPACT = re.compile(
+    r"(?P<a>(?:19|20)\d\d)(?P<b>[01]\d)(?P<c>[0-3]\d)"
+    r"(?:[t _]?(?P<hour>[0-2]\d)(?P<minute>[0-5]\d)?(?P<second>[0-5]\d)?)?(?P<half>)(?P<zone>)z?"
+)
+_TIME_OF_DAY = re.compile(rf"(?=\d+:){_CLOCK}")
+_EPOCH = datetime.datetime(1970, 1, 1)
+_DAY = 86_400
+
+
+def is_order_name(name: str) -> bool:
+    return bool(_TIME_NAME.fullmatch(name_key(name)) or _COUNTER_NAME.fullmatch(name_key(name)))
+
+
+def epoch_unit(value: float) -> float | None:
+    """Its ticks in a second, if it is a Unix time of this age."""
+    return next((unit for unit in (1, 1e3, 1e6, 1e9) if 1e9 * unit < value < 2.5e9 * unit), None)
+
+
+def date_columns(names: Sequence[str], columns: Columns) -> list[int]:
+    """The columns of numbers that are a date, or part of one."""
+    found = set(_split_date(names, columns))
+    for j, (name, cells) in enumerate(zip(names, columns, strict=True)):
+        is_named = _CALENDAR_NAME.fullmatch(name_key(name)) and _are_whole(cells, 0, 2400)
+        is_part = any(
+            re.fullmatch(word, name_key(name)) and _are_whole(cells, low, high)
+            for word, _, low, high in _PARTS
+        )
+        if is_named or is_part or _is_compact_date(cells):
+            found.add(j)
+    return sorted(found)
+
+
+@dataclass
+class Clock:
+    """Reads the time columns. 01/02/2024 is read both ways, until the whole file has decided."""
+
+    columns: list[int]  # from the largest part to the smallest
+    scale: float | None = None  # of a column of numbers, to seconds; None for text
+    is_date: bool = True  # whether its seconds count from 1970
+    is_in_seconds: bool = True
+    decimal: str | None = None
+    name: str = ""  # of a column in no known unit
+    zone: float | None = None  # of the first time, in seconds; all are moved to it
+    _days: float = 0  # that have passed, by a clock without a date
+    _last: float = math.nan
+    _failures: Array = field(default_factory=lambda: np.zeros(2, int))
+    _ends: Array = field(default_factory=lambda: np.full((2, 2), np.nan))
+
+    def texts(self, columns: Columns, as_written: bool = False) -> list[str]:
+        parts = (map(str.strip, columns[j]) for j in (sorted if as_written else list)(self.columns))
+        return list(map(" ".join, zip(*parts, strict=True)))
+
+    def read(self, columns: Columns) -> Array:
+        """(rows, 2): seconds with the day first, and with the month first. NaN if it is no time."""
+        texts = self.texts(columns)
+        if self.scale is None:
+            times = np.array([self._parsed(text) for text in texts]).reshape(-1, 2)
+        else:
+            times = np.repeat(_numbers(texts, self.decimal)[:, None] * self.scale, 2, axis=1)
+        self._failures += np.isnan(times).sum(axis=0)
+        both = np.vstack([self._ends, times])
+        self._ends = np.array([np.fmin.reduce(both), np.fmax.reduce(both)])
+        return times
+
+    @property
+    def order(self) -> int:
+        """The reading that fails less often, or else takes less time."""
+        spans = self._ends[1] - self._ends[0]
+        return int((self._failures[1], spans[1]) < (self._failures[0], spans[0]))
+
+    @property
+    def guess(self) -> str | None:
+        """What was assumed, if the file allows both readings."""
+        if self._failures[0] != self._failures[1] or np.array_equal(
+            self._ends[:, 0], self._ends[:, 1], equal_nan=True
+        ):
+            return None
+        return f"dates are taken to have the {('day', 'month')[self.order]} first"
+
+    def _parsed(self, text: str) -> tuple[float, float]:
+        try:
+            moment = datetime.datetime.fromisoformat(text)
+        except ValueError:
+            return self._parsed_otherwise(text.casefold())
+        if zone := moment.tzinfo:
+            offset = zone.utcoffset(None) or datetime.timedelta()
+            seconds = moment.timestamp() + self._first_zone(offset.total_seconds())
+        else:
+            seconds = (moment - _EPOCH).total_seconds()
+        return seconds, seconds
+
+    def _parsed_otherwise(self, text: str) -> tuple[float, float]:
+        if not (
+            found := _DATE.fullmatch(text)
+            or _COMPACT.fullmatch(text)
+            or _TIME_OF_DAY.fullmatch(text)
+        ):
+            return math.nan, math.nan
+        hour = int(found["hour"] or 0)
+        hour = hour % 12 + 12 * (found["half"] == "pm") if found["half"] else hour
+        seconds = 3600.0 * hour + 60 * int(found["minute"] or 0)
+        seconds += float((found["second"] or "0").replace(",", "."))
+        if zone := found["zone"]:
+            offset = (3600 * int(zone[1:3]) + 60 * int(zone[-2:])) * int(f"{zone[0]}1")
+            seconds += self._first_zone(offset) - offset
+        if found.re is _TIME_OF_DAY:
+            self._days += seconds < self._last - _DAY / 2
+            self._last = seconds
+            return (self._days * _DAY + seconds,) * 2
+        a, b, c = found["a"], found["b"], found["c"]
+        if (len(a) == 4 and a.isdigit()) or len(self.columns) > 2:
+            return (_midnight(a, b, c) + seconds,) * 2
+        return _midnight(c, b, a) + seconds, _midnight(c, a, b) + seconds
+
+    def _first_zone(self, offset: float) -> float:
+        self.zone = offset if self.zone is None else self.zone
+        return self.zone
+
+
+def find_clock(names: Sequence[str], columns: Columns, decimal: str | None) -> Clock | None:
+    """From a sample. A column that only counts rows is no clock."""
+    if len(parts := _split_date(names, columns)) >= 3 and _are_whole(columns[parts[1]], 1, 12):
+        return Clock(parts)
+    dates, hours = list[int](), list[int]()
+    for j, cells in enumerate(columns):
+        present = [cell.strip() for cell in cells if not is_missing(cell)]
+        if 2 * len(present) <= len(cells) or (
+            is_number(present[0]) and not _is_compact_date(cells)
+        ):
+            continue
+        if np.isnan(Clock([0]).read([present]).T).mean(axis=1).min() < 0.1:
+            (hours if _TIME_OF_DAY.fullmatch(present[0].casefold()) else dates).append(j)
+    if dates:
+        date = max(dates, key=lambda j: len(set(columns[j])))  # an export's range stands still
+        has_hours = len(columns[date][-1].strip()) > len("01-Jan-2024")
+        hours = hours or [j for j in parts if name_key(names[j]) in ("h", "hh", "hr", "hour")]
+        dotted = (
+            j for j, cells in enumerate(columns) if re.fullmatch(r"\d\d(\.\d\d){2}", cells[0])
+        )
+        hours = hours or [j for j in dotted if j == date + 1]
+        return Clock([date] if has_hours else [date, *hours[:1]])
+    if hours:
+        return Clock(hours[:1], is_date=False)
+    clocks = (_numeric_clock(j, names[j], cells, decimal) for j, cells in enumerate(columns))
+    return max(filter(None, clocks), key=lambda c: (c.is_date, c.is_in_seconds), default=None)
+
+
+def is_regular(steps: Array) -> bool:
+    usual = np.median(steps)
+    return bool(len(steps) >= 9 and steps.all() and np.mean(abs(steps - usual) < usual / 20) >= 0.9)
+
+
+def _numeric_clock(j: int, name: str, cells: Sequence[str], decimal: str | None) -> Clock | None:
+    values = _numbers(cells, decimal)
+    if not (values := values[np.abs(values) < 1e100]).size or 2 * len(values) <= len(cells):
+        return None
+    steps, named = np.diff(values), _TIME_NAME.fullmatch(name_key(name))
+    steps *= -1 if np.sum(steps < 0) > np.sum(steps > 0) else 1
+    if np.sum(steps < 0) > len(steps) / 10:  # it may start again for each tag
+        return None
+    if unit := epoch_unit(values[0]):
+        return Clock([j], 1 / unit, decimal=decimal)
+    if named and (scale := _SECONDS.get(named["unit"] or named[2])):
+        return Clock([j], scale, is_date=False, decimal=decimal)
+    if named or (j == 0 and len(steps) and is_regular(steps) and not all(map(str.isdigit, cells))):
+        return Clock([j], 1, is_date=False, is_in_seconds=False, decimal=decimal, name=name)
+    return None
+
+
+def _numbers(cells: Sequence[str], decimal: str | None) -> Array:
+    try:
+        return np.array(cells if decimal != "," else ["_"], float)
+    except ValueError:
+        return np.array(
+            [(is_number(cell) and plain(cell, decimal)) or "nan" for cell in cells], float
+        )
+
+
+def _midnight(year: str, month: str, day: str) -> float:
+    try:
+        number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
+        century = 0 if len(year) > 2 else 1900 if int(year) > 68 else 2000
+        return (datetime.datetime(century + int(year), number, int(day)) - _EPOCH).total_seconds()
+    except ValueError:
+        return math.nan
+
+
+def _are_whole(cells: Sequence[str], low: int, high: int) -> bool:
+    present = [cell.strip() for cell in cells if not is_missing(cell)]
+    return bool(present) and all(
+        re.fullmatch(r"[0-9]{1,4}(\.0*)?", cell) and low <= float(cell) <= high for cell in present
+    )
+
+
+def _is_compact_date(cells: Sequence[str]) -> bool:
+    """Such as 2024013123. Readings that happen to look so would not be in order."""
+    texts = [cell.strip() for cell in cells]
+    dates = [_COMPACT.fullmatch(text) for text in texts]
+    return (
+        all(date and not math.isnan(_midnight(*date.group("a", "b", "c"))) for date in dates)
+        and len(set(texts)) > 1
+        and sum(a > b for a, b in pairwise(texts)) <= len(texts) / 10
+    )
+
+
+def _split_date(names: Sequence[str], columns: Columns) -> list[int]:
+    """Year, month, day and so on, in that order. A short name such as `hr` needs its neighbours."""
+    found: dict[int, int] = {}
+    for j, name in enumerate(map(name_key, names)):
+        for rank, (word, short, low, high) in enumerate(_PARTS):
+            is_minute_here = rank == 1 and 3 in found and found[3] == j - 1
+            is_named = rank not in found and re.fullmatch(f"{word}|{short}", name)
+            if is_named and not is_minute_here and _are_whole(columns[j], low, high):
+                found[rank] = j
+                break
+    ranks = [r for r in found if any(abs(found.get(r + s, -9) - found[r]) <= 2 for s in (-1, 1))]
+    parts = [found[rank] for rank in sorted(ranks)]
+    if len(parts) > 1 and _is_in_order(columns, parts):
+        return parts
+    return _unnamed_date(names, columns)
+
+
+def _unnamed_date(names: Sequence[str], columns: Columns) -> list[int]:
+    """Each part is taken while the ones before it leave rows with the same time."""
+    for start, cells in enumerate(columns[:4]):
+        if names[start].startswith("column_") and _are_whole(cells, 1900, 2200):
+            parts = [start]
+            for j, (_, _, low, high) in zip(
+                range(start + 1, len(columns)), _PARTS[1:], strict=False
+            ):
+                is_fine = len(set(zip(*(columns[i] for i in parts), strict=True))) == len(cells)
+                if (
+                    is_fine
+                    or not _are_whole(columns[j], low, high)
+                    or not _is_in_order(columns, [*parts, j])
+                ):
+                    break
+                parts.append(j)
+            return parts if len(parts) >= 3 else []
+    return []
+
+
+def _is_in_order(columns: Columns, parts: list[int]) -> bool:
+    """Mostly forwards or mostly backwards, as whole readings with such names would not be."""
+    rows = list(zip(*(_numbers(columns[j], None).tolist() for j in parts), strict=True))
+    rises, falls = sum(a < b for a, b in pairwise(rows)), sum(a > b for a, b in pairwise(rows))
+    return min(rises, falls) <= max(rises, falls) / 8

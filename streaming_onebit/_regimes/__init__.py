@@ -1,0 +1,1 @@
+"""A finished log to its regimes: when they ran, what sets them apart, and a picture."""
