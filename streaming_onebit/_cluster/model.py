@@ -121,15 +121,16 @@ class Model:
         is_idle = clock["strain"] > binding.STRAIN_LIMIT and clock["n_events"] == n_events
         self.pause = min(2 * self.pause, _LONGEST_WAIT // 8) if is_idle else _SHORTEST_WAIT
         longest = min(max(self.settings.halflife, 512), _LONGEST_WAIT)
+        longest *= 2 if self.settings.is_auto and self._is_settled() else 1
         wait = n_rows if self.settings.symmetric else max(n_rows // 4, _SHORTEST_WAIT)
         clock["review_row"], clock["strain"] = n_rows + int(min(wait, longest)), 0
         clock["alarm_row"] = n_rows + self.pause
 
     def _is_settled(self) -> bool:
-        """No strain, and several full reviews in a row have changed nothing."""
+        """Several full reviews have changed nothing, and alarms do not keep coming."""
         clock, events = self.state.clock, self.state.events
         quiet = clock["n_rows"] - events["row"][: clock["n_events"]].max(initial=0)
-        return bool(clock["strain"] <= binding.STRAIN_LIMIT and quiet > 4 * _LONGEST_WAIT)
+        return bool(self.pause <= 4 * _SHORTEST_WAIT and quiet > 4 * _LONGEST_WAIT)
 
     def _steps(self) -> Array:
         """Each feature's step, by the newest calibration and in the model's units."""
