@@ -1,11 +1,13 @@
 """Against a real Mosquitto on loopback, which each test starts."""
 
+import contextlib
 import getpass
 import json
 import os
 import signal
 import socket
 import subprocess
+import threading
 import time
 
 import numpy as np
@@ -14,6 +16,7 @@ import pytest
 from streams import COMMAND, agreement, blobs, movements, packets_of
 
 from streaming_onebit import OneBitClusterer
+from streaming_onebit._wire.packet import split
 
 X, TRUTH = blobs(6000, 8, 3)
 
@@ -33,7 +36,7 @@ class Site:
         with socket.create_server(("127.0.0.1", 0)) as free:
             self.port = free.getsockname()[1]
         self.url, self.settings = f"mqtt://127.0.0.1:{self.port}", "allow_anonymous true"
-        self.labels, self.events, self.watcher = {}, [], None
+        self.labels, self.events, self.watcher, self.listener = {}, [], None, None
 
     def start(self, *command, **options):
         log = self.folder / f"{len(self.processes)}.log"
@@ -43,10 +46,10 @@ class Site:
         self.processes.append(process)
         return process
 
-    def start_broker(self):
+    def start_broker(self, more=""):
         (self.folder / "broker.conf").write_text(
             f"user {getpass.getuser()}\nlistener {self.port} 127.0.0.1\n{self.settings}\n"
-            "persistence true\nmax_inflight_messages 5\nmax_queued_messages 10000\n"
+            f"persistence true\nmax_inflight_messages 5\n{more or 'max_queued_messages 10000'}\n"
         )
         self.broker = self.start(self.program, "-c", "broker.conf")
         wait_until(lambda: "running" in self.broker.said())
@@ -56,8 +59,43 @@ class Site:
 
     def serve(self, extra="", **options):
         server = self.command(f"serve -k 3 --checkpoint model {extra}", **options)
-        wait_until(lambda: "listening" in server.said())
+        wait_until(lambda: "listening" in server.said() or server.poll() is not None)
+        assert "listening" in server.said()
         return server
+
+    def publish(self, extra="", rows=600, status=0):
+        np.save(self.folder / "log.npy", X[:rows])
+        sensor = self.command(f"publish log.npy {extra}")
+        assert sensor.wait(60) == status, sensor.said()
+        return sensor.said()
+
+    def allow(self, *topics):
+        (self.folder / "acl").write_text("".join(f"topic onebit/{topic}\n" for topic in topics))
+        return "acl_file acl"
+
+    def speak_only_version_3(self):
+        """Puts a relay in front of the broker, which answers version 5 as an old one does."""
+
+        def pump(source, target):
+            with contextlib.suppress(OSError):
+                while data := source.recv(2**16):
+                    target.sendall(data)
+            with contextlib.suppress(OSError):
+                target.shutdown(socket.SHUT_RDWR)
+
+        def relay():
+            with contextlib.suppress(OSError):  # the listener closes when the test ends
+                while client := self.listener.accept()[0]:
+                    if b"MQTT\x05" in client.recv(32, socket.MSG_PEEK):
+                        client.recv(2**16), client.sendall(b"\x20\x02\x00\x01"), client.close()
+                        continue
+                    ends = client, socket.create_connection(("127.0.0.1", self.port))
+                    for pair in (ends, ends[::-1]):
+                        threading.Thread(target=pump, args=pair, daemon=True).start()
+
+        self.listener = socket.create_server(("127.0.0.1", 0))
+        self.url = f"mqtt://127.0.0.1:{self.listener.getsockname()[1]}"
+        threading.Thread(target=relay, daemon=True).start()
 
     def watch(self):
         self.reports = []
@@ -94,6 +132,8 @@ class Site:
 def site(tmp_path, tool):
     site = Site(tmp_path, tool("mosquitto", "mosquitto"))
     yield site
+    if site.listener:
+        site.listener.shutdown(socket.SHUT_RDWR)
     if site.watcher:
         site.watcher.disconnect()
         site.watcher.loop_stop()
@@ -187,3 +227,96 @@ def test_labels_of_windows_say_which_rows_they_cover(site):
         for report in site.reports
     ]
     assert (found[0], [9, 144, 64, 16] in found) == ([0, 0, 64, 16], True)
+
+
+@pytest.mark.parametrize(
+    ("setting", "cause"),
+    [
+        (lambda site: site.allow("labels"), "refused a message on onebit/packets: Not authorized"),
+        (lambda _: "message_size_limit 300", "too large for its message_size_limit"),
+        (lambda _: "max_packet_size 100", "max_packet_size leaves room for 70"),
+        (lambda _: "max_qos 0", "allows only QoS 0"),
+    ],
+)
+def test_a_sender_fails_with_the_cause_of_a_refusal(site, setting, cause):
+    site.start_broker(setting(site))
+    assert cause in site.publish(status=1)
+
+
+def test_a_receiver_that_may_not_publish_fails_and_leaves_the_packets_on_the_broker(site):
+    site.start_broker(site.allow("packets/#", "events"))
+    server = site.serve()
+    assert "cannot tell if the last rows are lost" in site.publish()
+    assert server.wait(30) == 1
+    assert "refused a message on onebit/labels: Not authorized" in server.said()
+    site.allow("#")
+    site.broker.send_signal(signal.SIGHUP)
+    site.watch()
+    server = site.serve()
+    wait_until(lambda: len(site.labels) == 600)
+    assert site.stop(server).link.learned == 600
+
+
+def test_packets_and_labels_are_cut_to_the_brokers_limit(site):
+    site.start_broker("max_packet_size 260")
+    site.watch()
+    server = site.serve()
+    site.publish("--rows 300")
+    short_codes = packets_of(X[:900], 900, n_bits=8)[0]  # their labels take more room than they do
+    site.send(split(short_codes, 230))
+    wait_until(lambda: sum(len(report["labels"]) for report in site.reports) == 1500)
+    assert site.stop(server).link[:4] == (1500, 0, 0, 0)
+
+
+def test_rows_that_a_full_queue_dropped_are_counted_once(site):
+    site.start_broker("max_queued_messages 20")
+    assert "10 packet(s) reached no receiver" in site.publish()  # before the receiver's time
+    server = site.serve()
+    assert "had no session" in server.said()
+    assert site.stop(server).link.lost == 0
+    site.publish("--rows 10 --source pump")
+    site.publish("--source fan", rows=100)
+    server = site.serve()
+    wait_until(lambda: "of 'fan'" in server.said() and "of 'pump'" in server.said())
+    link = site.stop(server).link
+    assert (link.learned + link.lost, 400 < link.lost < 600) == (700, True)
+    site.broker.kill()  # before it has saved the session
+    site.broker.wait()
+    site.start_broker()
+    server = site.serve()
+    assert "has lost the session" in server.said()
+    assert site.stop(server).link == link
+
+
+def test_an_old_subscription_feeds_no_model(site):
+    site.start_broker()
+    (old := site.serve("--client-id one --topic old")).terminate()
+    old.wait()
+    site.publish("--topic old")
+    server = site.serve("--client-id one")
+    site.publish(rows=64)
+    wait_until((site.folder / "model").exists)
+    assert site.stop(server).link[:4] == (64, 0, 0, 0)
+    assert "other topics, dropped: 10" in server.said()
+    assert "reached no receiver" in site.publish("--topic old")
+
+
+def test_a_second_receiver_with_the_same_id_gives_way(site):
+    site.start_broker()
+    site.watch()
+    first, second = site.serve(), site.command("serve")
+    wait_until(lambda: "lost the broker" in first.said())
+    site.send(packets_of(X[:640]))
+    assert second.wait(30) == 1
+    assert "its own --client-id" in second.said()
+    wait_until(lambda: len(site.labels) == 640)
+    assert site.stop(first).link.learned == 640
+
+
+def test_an_older_broker_works_with_a_warning_and_is_not_tried_for_ever(site):
+    site.start_broker("max_packet_size 1500")
+    site.speak_only_version_3()
+    server = site.serve()
+    assert "speaks only MQTT 3.1.1" in site.publish("--rows 16", rows=64)
+    assert "keeps closing the connection" in site.publish("--rows 300", status=1)
+    assert site.stop(server).link.learned >= 64

@@ -3,6 +3,7 @@ import pickle
 import struct
 import zlib
 
+import naive
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -14,7 +15,7 @@ from streaming_onebit._clusterer import core_of
 from streaming_onebit._wire import receiver
 from streaming_onebit._wire.ledger import Ledger
 from streaming_onebit._wire.ordering import in_sequence
-from streaming_onebit._wire.packet import Section, pack, unpack
+from streaming_onebit._wire.packet import Section, pack, split, unpack
 
 X, TRUTH = blobs(12_800, 32, 3)
 PACKETS = packets_of(X, boot=0)
@@ -243,3 +244,11 @@ def test_sources_are_limited_but_old_boots_give_way(monkeypatch):
 @given(st.permutations([*ONE_ROW[:70], b"junk"]))
 def test_a_heap_of_packets_is_put_in_sequence(heap):
     assert in_sequence(heap, receiver.Receiver()) == [*ONE_ROW[:70], b"junk"]
+
+
+@given(st.integers(1, 3000), st.sampled_from([None, 16]))
+def test_a_packet_that_is_split_holds_the_same_rows(room, window):
+    [packet] = packets_of(blobs(300, 5, 3)[0], 300, window=window)
+    pieces = split(packet, room)
+    assert list(naive.rows_of(pieces)) == list(naive.rows_of([packet]))
+    assert all(len(piece) <= room or len(unpack(piece)[0].codes) == 1 for piece in pieces)

@@ -5,22 +5,35 @@ from __future__ import annotations
 from typing import Any
 
 from .._mqtt.broker import Broker
+from .._mqtt.client import Address
+from .._mqtt.sending import Publisher
 from .._mqtt.service import Service
+from .._read.options import Options
 from .interrupts import on_interrupt, reading_until_interrupted
 from .models import open_model
 from .output import say
-from .packets import send_packets
+from .packets import new_sensor, send_packets
 from .report import link_line
 
 
-def publish(broker: str, topic: str, ca_file: str | None, file: str, **settings: Any) -> None:
-    with reading_until_interrupted(file), Broker(broker, ca_file, say) as link:
+def publish(
+    broker: str,
+    topic: str,
+    ca_file: str | None,
+    file: str,
+    options: Options,
+    rows: int,
+    **settings: Any,
+) -> None:
+    sensor = new_sensor(**settings)
+    with reading_until_interrupted(file), Broker(Address.checked(broker, ca_file), say) as link:
+        publisher = Publisher(sensor, link, topic, say)
         try:
-            summary = send_packets(lambda p: link.publish(f"{topic}/packets", p), file, **settings)
+            summary = send_packets(sensor, publisher.send, file, options, rows)
         except ValueError:
-            link.confirmed()  # deliver the rows that came before the bad one
+            publisher.finish()  # deliver the rows that came before the bad one
             raise
-        link.confirmed()
+        publisher.finish()
     for line in summary:
         say(line)
 
@@ -34,11 +47,11 @@ def serve(
     **parameters: Any,
 ) -> None:
     model = open_model(checkpoint, **parameters)
-    client_id = client_id or f"streaming-onebit-{topic}"
-    link = Broker(broker, ca_file, say, client_id, subscription=f"{topic}/packets/#")
+    link = Broker(Address.checked(broker, ca_file), say, client_id or f"streaming-onebit-{topic}")
     service = Service(model, link, topic, checkpoint, say)
     with on_interrupt(service.stop.set), link:
-        say(f"listening on {topic}/packets")
         service.run()
     say(link_line(model.link))
     say(f"bad messages: {service.n_bad:,}")
+    if n_foreign := service.n_foreign.total():
+        say(f"messages of other topics, dropped: {n_foreign:,}")

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from .._core import Sensor
 from .._quantizer import OneBitQuantizer, sensor_of
 from .._read.opening import opened
 from .._read.options import Options
@@ -20,21 +21,14 @@ from .output import Progress, as_text, destination, say, write_row
 from .report import bytes_line, column_lines, link_line
 
 
+def new_sensor(source: str, seed: int | None, standardize: bool | None, **windows: Any) -> Sensor:
+    return sensor_of(OneBitQuantizer(standardize is not False, seed or 0, source=source, **windows))
+
+
 def send_packets(
-    send: Callable[[bytes], object],
-    file: str,
-    options: Options,
-    rows: int,
-    source: str,
-    seed: int | None,
-    standardize: bool | None,
-    window: int | None,
-    hop: int | None,
+    sensor: Sensor, send: Callable[[bytes], int], file: str, options: Options, rows: int
 ) -> list[str]:
-    """Returns the lines of a summary."""
-    sensor = sensor_of(
-        OneBitQuantizer(standardize is not False, seed or 0, source=source, window=window, hop=hop)
-    )
+    """`send` returns the bytes that it sent, and this the lines of a summary."""
     n_rows, n_bytes, windower = 0, 0, sensor.encoder.windower
     with opened(file, options, say) as table, Progress() as progress:
         if not isinstance(table, Rows):
@@ -42,19 +36,24 @@ def send_packets(
         for batch in table.batches(rows * (windower.plan.hop if windower else 1)):
             packet = sensor.packet(batch.table(table.features))
             if len(packet) > HEAD_BYTES:  # rows that end no window make an empty one
-                send(packet)
-                n_bytes += len(packet)
+                n_bytes += send(packet)
             progress.add(len(batch.values))
             n_rows += len(batch.values)
     n_features = len(sensor.features)
     return [*column_lines(table), f"rows: {n_rows:,}", bytes_line(n_rows, n_features, n_bytes)]
 
 
-def encode(file: str, output: str | None, **settings: Any) -> None:
+def encode(file: str, output: str | None, options: Options, rows: int, **settings: Any) -> None:
     if output is None and sys.stdout.isatty():
         raise click.UsageError("packets are binary: give -o, or redirect the output")
     with reading_until_interrupted(file), destination(output) as out:
-        summary = send_packets(lambda packet: (out.write(packet), out.flush()), file, **settings)
+
+        def write(packet: bytes) -> int:
+            out.write(packet)
+            out.flush()
+            return len(packet)
+
+        summary = send_packets(new_sensor(**settings), write, file, options, rows)
     for line in summary:
         say(line)
 

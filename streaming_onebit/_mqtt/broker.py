@@ -1,23 +1,36 @@
-"""One connection to the user's broker, at QoS 1, that comes back by itself when it drops."""
+"""One connection at QoS 1, which comes back when it drops and fails when the broker refuses."""
 
 from __future__ import annotations
 
-import os
 import queue
 import threading
+import time
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
-from urllib.parse import urlsplit
 
-from .._extras import require
 from . import PASSWORD, USERNAME
+from .client import RETRY_SECONDS, WEEK, Address, connected, properties
 
-_PORTS = {"mqtt": 1883, "mqtts": 8883}
-_CONNECT_SECONDS = 15
+MOST_IN_FLIGHT = 1000  # towards a receiver
+LOST_SESSION = "warning: the broker has lost the session, and any packets that waited in it"
+
+_ANSWER_SECONDS = 15
 _MOST_UNCONFIRMED = 100
+_LARGEST_MESSAGE = 2**28 - 1  # MQTT's own limit
+_OVERHEAD = 16  # at most, beside a message's topic and payload
+_NO_SUBSCRIBERS, _PROTOCOL_ERROR, _UNSUPPORTED_VERSION = 16, 130, 132
+# A receiver that is pushed out of its session is back by then, and pushes the newcomer out.
+_PROBATION = 6 * RETRY_SECONDS
+_BRIEF, _MOST_BRIEF = 5, 8  # seconds of a connection, and so many in a row that achieve nothing
+_RIVAL = "another receiver seems to have the client id {!r}; give each its own --client-id"
+
+
+class RefusedError(ConnectionError):
+    """The broker will not take what it is given, so trying again would not help."""
 
 
 class Message(NamedTuple):
+    topic: str
     payload: bytes
     number: int
     qos: int
@@ -25,55 +38,33 @@ class Message(NamedTuple):
 
 
 class Broker:
-    """With a `subscription`, the session is persistent and messages wait for `acknowledge`."""
+    """With a `session`, which is a client id, messages are kept and wait for `acknowledge`."""
 
-    def __init__(
-        self,
-        url: str,
-        ca_file: str | None,
-        log: Callable[[str], None],
-        client_id: str = "",
-        subscription: str | None = None,
-    ) -> None:
-        mqtt = require("paho.mqtt.client", "mqtt")
+    def __init__(self, address: Address, log: Callable[[str], None], session: str = "") -> None:
         self.inbox = queue.SimpleQueue[Message]()
-        self._log, self._subscription = log, subscription
-        self._host, self._port, is_secure = _address(url)
-        if ca_file and not is_secure:
-            raise ValueError("--ca-file needs a broker address that starts with mqtts://")
-        self._connection = self._unconfirmed = 0
+        self.had_session = self.is_connected = False
+        self.n_unheard = 0  # messages that the broker took, and had nobody to give to
+        self.connection = 0  # how many have ended
+        self._address, self._log, self._session = address, log, session
         self._changed = threading.Condition()
+        self._version, self._may_be_older = 5, True
+        self._terms: object = None  # what the broker last said of its limits
         self._is_ready = self._is_closing = False
-        self._refusal: str | None = None
-        self._client = client = mqtt.Client(
-            mqtt.CallbackAPIVersion.VERSION2,
-            client_id,
-            clean_session=not subscription,
-            manual_ack=True,
-        )
-        if USERNAME in os.environ:
-            client.username_pw_set(os.environ[USERNAME], os.environ.get(PASSWORD))
-        elif PASSWORD in os.environ:
-            raise ValueError(f"{PASSWORD} is set, but {USERNAME} is not")
-        if is_secure:
-            client.tls_set(ca_file)
-        client.reconnect_delay_set(1, 15)
-        client.on_connect, client.on_disconnect = self._connected, self._disconnected
-        client.on_subscribe, client.on_publish = self._subscribed, self._published
-        client.on_message = self._received
+        self._failure: str | None = None
+        self._unconfirmed: dict[int, tuple[str, int]] = {}  # by number: the topic, and the size
+        self._answers: dict[int, Any] = {}  # that came before their question was on record
+        self._connected_at, self._n_brief = 0.0, 0
 
     def __enter__(self) -> Self:
-        where = f"the broker at {self._host}:{self._port}"
         try:
-            self._client.connect(self._host, self._port)
-        except OSError as error:
-            raise ConnectionError(f"cannot reach {where}: {error}") from None
-        self._client.loop_start()
-        with self._changed:
-            self._changed.wait_for(lambda: self._is_ready or self._refusal, _CONNECT_SECONDS)
-        if not self._is_ready:
-            self.__exit__()
-            raise ConnectionError(f"{where} refused: {self._refusal or 'no answer'}")
+            self._connect()
+        except _OlderBrokerError:
+            self._version, self._failure = 4, None
+            self._connect()
+            self._log(
+                "warning: the broker speaks only MQTT 3.1.1, which confirms even what it refuses; "
+                "check that the rows arrive"
+            )
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -81,67 +72,195 @@ class Broker:
         self._client.disconnect()
         self._client.loop_stop()
 
-    def publish(self, topic: str, payload: bytes, give_up: threading.Event | None = None) -> None:
+    def room(self, topic: str) -> int:
+        """The largest payload that the broker says it takes."""
+        largest: int = getattr(self._terms, "MaximumPacketSize", _LARGEST_MESSAGE)
+        return largest - len(topic.encode()) - _OVERHEAD
+
+    def publish(
+        self,
+        topic: str,
+        payload: bytes,
+        give_up: threading.Event | None = None,
+        retain: bool = False,
+    ) -> None:
         """Waits while many messages are unconfirmed, so that an outage does not fill the memory."""
-        self.confirmed(give_up, _MOST_UNCONFIRMED)
+        if len(payload) > self.room(topic):
+            raise RefusedError(self._too_large(topic, len(payload)))
+        if retain and not getattr(self._terms, "RetainAvailable", True):
+            raise RefusedError(f"{self._address} retains no messages")
+        self.confirmed(
+            give_up, min(getattr(self._terms, "ReceiveMaximum", 2**16), _MOST_UNCONFIRMED) - 1
+        )
+        expiry = (
+            properties("PUBLISH", MessageExpiryInterval=WEEK)
+            if retain and self._version == 5
+            else None
+        )
+        number = self._client.publish(topic, payload, 1, retain, expiry).mid
         with self._changed:
-            self._unconfirmed += 1
-        self._client.publish(topic, payload, qos=1)
+            self._unconfirmed[number] = topic, len(payload)
+            self._settle(number)
 
     def confirmed(self, give_up: threading.Event | None = None, all_but: int = 0) -> bool:
         """Wait until the broker has what was published. `give_up` ends a wait that has stalled."""
         with self._changed:
-            while self._unconfirmed > all_but:
+            while not self._failure and len(self._unconfirmed) > all_but:
                 if not self._changed.wait(1) and give_up and give_up.is_set():
                     return False
+        if self._failure:
+            raise RefusedError(self._failure)
         return True
+
+    def subscribe(self, topics: str, qos: int) -> bool:
+        """Whether the broker has answered. It sends the retained messages each time."""
+        connection, (_, number) = self.connection, self._client.subscribe(topics, qos)
+        with self._changed:
+            self._changed.wait_for(
+                lambda: number in self._answers or connection != self.connection or number is None,
+                _ANSWER_SECONDS,
+            )
+            granted = self._answers.pop(number, None)
+        if granted is not None and (granted.is_failure or granted.value < qos):
+            raise RefusedError(
+                f"{self._address} refused the subscription to {topics} at QoS {qos}: {granted}"
+            )
+        return granted is not None
+
+    def unsubscribe(self, topics: str) -> None:
+        self._client.unsubscribe(topics)
 
     def acknowledge(self, message: Message) -> None:
         # After a reconnection the number may belong to another message; this one comes again.
-        if message.connection == self._connection:
+        if message.connection == self.connection:
             self._client.ack(message.number, message.qos)
 
-    def _connected(self, client: Any, _: object, flags: Any, reason: Any, __: object) -> None:
-        if self._is_ready:
-            self._log(f"the broker refused: {reason}" if reason.is_failure else "reconnected")
-            if self._subscription and not reason.is_failure and not flags.session_present:
-                self._log("the broker has lost the session, and any packets that waited in it")
-        if reason.is_failure:
-            self._settle(f"{reason}; credentials come from {USERNAME} and {PASSWORD}")
-        elif self._subscription:
-            client.subscribe(self._subscription, qos=1)
-        else:
-            self._settle(None)
+    def _connect(self) -> None:
+        self._is_closing, connection = False, self.connection
+        self._client = client = connected(
+            self._address, self._session, self._version, MOST_IN_FLIGHT, self._unreadable
+        )
+        client.on_connect, client.on_disconnect = self._connected, self._disconnected
+        client.on_subscribe, client.on_publish = self._subscribed, self._published
+        client.on_message, self._terms, self._may_be_older = (
+            self._received,
+            None,
+            self._version == 5,
+        )
+        client.loop_start()
 
-    def _subscribed(self, _: object, __: object, ___: int, reasons: Any, ____: object) -> None:
-        is_refused = any(reason.is_failure for reason in reasons)
-        self._settle(f"the subscription to {self._subscription}" if is_refused else None)
+        def has_ended() -> bool:
+            return bool(self._failure) or connection != self.connection
 
-    def _settle(self, refusal: str | None) -> None:
         with self._changed:
-            self._is_ready |= refusal is None
-            self._refusal = self._refusal or refusal
+            self._changed.wait_for(lambda: self.is_connected or has_ended(), _ANSWER_SECONDS)
+            if self._session and self.is_connected:
+                self._changed.wait_for(has_ended, _PROBATION)
+            self._is_ready = self.is_connected and not has_ended()
+            if self._is_ready:
+                return
+            if not has_ended():
+                self._fail(f"{self._address} gave no answer")
+            elif self._terms is not None and self._session:
+                self._fail(_RIVAL.format(self._session))
+            else:
+                self._fail(f"{self._address} closed the connection; is the port one for mqtts://?")
+        self.__exit__()
+        raise (_OlderBrokerError if self._may_be_older else ConnectionError)(self._failure)
+
+    def _connected(self, _: object, __: object, flags: Any, reason: Any, terms: Any) -> None:
+        with self._changed:
+            self._may_be_older &= reason.value == _UNSUPPORTED_VERSION
+            if reason.is_failure:
+                cause = f"{self._address} refused: {reason}"
+                cause += f"; credentials come from {USERNAME} and {PASSWORD}"
+                (self._log if self._is_ready else self._fail)(cause)
+                return
+            self._terms, self._connected_at, self.is_connected = terms, time.monotonic(), True
+            if self._is_ready:
+                self._log("reconnected")
+                if self._session and not flags.session_present:
+                    self._log(LOST_SESSION)
+            else:
+                self.had_session = flags.session_present
+            if not getattr(terms, "MaximumQoS", 1):
+                self._fail(
+                    f"{self._address} allows only QoS 0, so it confirms no row; raise its max_qos"
+                )
+            for topic, size in self._unconfirmed.values():  # its limit may have fallen
+                if size > self.room(topic):
+                    self._fail(self._too_large(topic, size))
             self._changed.notify_all()
 
-    def _disconnected(self, *_: object) -> None:
-        self._connection += 1
-        if self._is_ready and not self._is_closing:
-            self._log("lost the broker; trying again")
-        self._settle("it closed the connection; is the port one for mqtts://?")
-
-    def _published(self, *_: object) -> None:
+    def _disconnected(self, client: Any, _: object, flags: Any, reason: Any, __: object) -> None:
+        if (
+            reason.value == _PROTOCOL_ERROR
+            and self._is_ready
+            and not flags.is_disconnect_packet_from_server
+        ):
+            self._unreadable()
         with self._changed:
-            self._unconfirmed -= 1
+            was_brief = time.monotonic() - self._connected_at < _BRIEF
+            if self.is_connected:
+                self._n_brief = self._n_brief + 1 if was_brief else 0
+            if self._is_ready and self.is_connected and not (self._is_closing or self._failure):
+                self._log("lost the broker; trying again")
+                if self._n_brief >= _MOST_BRIEF and (self._session or self._unconfirmed):
+                    self._fail(self._why_it_drops(reason))
+            self.connection, self.is_connected = self.connection + 1, False
             self._changed.notify_all()
+        if not self._is_ready or self._failure:
+            client.disconnect()  # or paho would come back, and push a rival out again
 
-    def _received(self, _: object, __: object, message: Any) -> None:
-        self.inbox.put(Message(message.payload, message.mid, message.qos, self._connection))
+    def _why_it_drops(self, reason: object) -> str:
+        causes = [_RIVAL.format(self._session)] * bool(self._session)
+        if self._unconfirmed:
+            topic, size = max(self._unconfirmed.values(), key=lambda message: message[1])
+            causes.insert(0, f"it may not allow QoS 1, {topic}, or a message of {size:,} bytes")
+        return f"{self._address} keeps closing the connection ({reason}): {'; or '.join(causes)}"
+
+    def _unreadable(self) -> None:
+        with self._changed:
+            largest = max((size for _, size in self._unconfirmed.values()), default=0)
+            self._fail(
+                f"{self._address} gave an answer that MQTT does not allow, as Mosquitto does when "
+                "a message is too large for its message_size_limit"
+                + f"; ours have up to {largest:,} bytes" * bool(largest)
+                + ". Raise that limit, or give publish fewer --rows"
+            )
+
+    def _too_large(self, topic: str, size: int) -> str:
+        return (
+            f"a message of {size:,} bytes on {topic} is too large for {self._address}, whose "
+            f"max_packet_size leaves room for {self.room(topic):,}"
+        )
+
+    def _fail(self, cause: str) -> None:
+        self._failure = self._failure or cause
+        self._changed.notify_all()
+
+    def _subscribed(self, _: object, __: object, number: int, reasons: Any, ___: object) -> None:
+        self._published(_, __, number, reasons[0], ___)
+
+    def _published(self, _: object, __: object, number: int, reason: Any, ___: object) -> None:
+        with self._changed:
+            self._answers[number] = reason
+            self._settle(number)
+
+    def _settle(self, number: int) -> None:
+        if number in self._unconfirmed and number in self._answers:
+            (topic, _), reason = self._unconfirmed.pop(number), self._answers.pop(number)
+            self.n_unheard += reason.value == _NO_SUBSCRIBERS
+            self._n_brief *= bool(
+                self._session
+            )  # a sender that gets somewhere is only on a bad link
+            if reason.is_failure:
+                self._fail(f"{self._address} refused a message on {topic}: {reason}")
+        self._changed.notify_all()
+
+    def _received(self, _: object, __: object, m: Any) -> None:
+        self.inbox.put(Message(m.topic, m.payload, m.mid, m.qos, self.connection))
 
 
-def _address(url: str) -> tuple[str, int, bool]:
-    parts = urlsplit(url if "://" in url else f"mqtt://{url}")
-    if "@" in parts.netloc:
-        raise ValueError(f"credentials belong in {USERNAME} and {PASSWORD}, not in the address")
-    if parts.scheme not in _PORTS or not parts.hostname or parts.path.strip("/"):
-        raise ValueError(f"a broker is mqtt://HOST[:PORT] or mqtts://HOST[:PORT], got {url!r}")
-    return parts.hostname, parts.port or _PORTS[parts.scheme], parts.scheme == "mqtts"
+class _OlderBrokerError(ConnectionError):
+    """It turned down version 5, in words or by closing the connection."""

@@ -16,6 +16,13 @@ class Ledger:
     next_row: int = 0
     gaps: list[tuple[int, int]] = field(default_factory=list)  # in order; the oldest are given up
 
+    def skip_to(self, row: int) -> int:
+        """Mark the rows up to this one as sent. Returns how many of them are newly missed."""
+        if (missed := max(row - self.next_row, 0)) > 0:
+            self.gaps = [*self.gaps, (self.next_row, row)][-MAX_GAPS:]
+            self.next_row = row
+        return missed
+
     def enter(self, start: int, stop: int) -> list[tuple[int, int, Status]]:
         """Mark the rows as arrived, and cut them into stretches by what they were before."""
         stretches: list[tuple[int, int, Status]] = []
@@ -28,8 +35,7 @@ class Ledger:
                 self.gaps[i : i + 1] = [(a, b) for a, b in ((low, start), (end, high)) if a < b]
             start = end
         if start < stop:
-            if start > self.next_row:
-                self.gaps.append((self.next_row, start))
+            self.skip_to(start)
             stretches.append((start, stop, "new"))
             self.next_row = stop
         del self.gaps[:-MAX_GAPS]

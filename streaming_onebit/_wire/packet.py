@@ -89,6 +89,19 @@ def pack(sections: list[Section], version: int) -> bytes:
     return body + _CHECKSUM.pack(zlib.crc32(body))
 
 
+def split(packet: bytes, room: int) -> list[bytes]:
+    """The same rows in packets of at most `room` bytes, or else of one row."""
+    if len(packet) <= room:
+        return [packet]
+    pieces = []
+    for tag, offset, codes, record in unpack(packet):
+        while len(codes):
+            count = max((room - HEAD_BYTES - _SECTION.size - len(record)) // codes.shape[1], 1)
+            pieces.append(pack([Section(tag, offset, codes[:count], record)], version_of(packet)))
+            offset, codes, record = offset + count, codes[count:], b""
+    return pieces
+
+
 def unpack(packet: Packet) -> list[Section]:
     """The sections' codes are views of the packet, so nothing is allocated on its word."""
     if not isinstance(packet, Packet):

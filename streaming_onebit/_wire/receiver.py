@@ -113,7 +113,7 @@ class Receiver:
 
     def accept(self, sections: list[Section], deliveries: list[Delivery]) -> Iterator[Delivery]:
         """Enter resolved rows in the books, and say which have come before."""
-        self._make_room([record for record, *_ in deliveries if record])
+        self._make_room([(record.source, record.boot) for record, *_ in deliveries if record])
         for section, (record, sequence, codes, _) in zip(sections, deliveries, strict=True):
             if record is None:
                 self._count("undecoded", len(codes))
@@ -124,11 +124,24 @@ class Receiver:
             origin = self._origins[record.source, record.boot]
             if section.record:
                 self._keep(origin, record)
-            self._count("skipped", max(sequence - origin.ledger.next_row, 0))
+            self._count("skipped", origin.ledger.skip_to(sequence))
             for start, stop, status in origin.ledger.enter(sequence, sequence + len(codes)):
                 self._count(status, stop - start)
                 rows = codes[start - sequence : stop - sequence]
                 yield Delivery(record, start, rows, status)
+
+    def close(self, source: str, boot: int, end: int, may_be_earlier: bool) -> int:
+        """Count as lost, and return, the rows at the end of a run that have not come.
+
+        An unknown run that may have been before this receiver's time gets empty books instead.
+        """
+        is_known = (source, boot) in self._origins
+        self._make_room([(source, boot)])
+        ledger = self._origins[source, boot].ledger
+        if not ledger.next_row and (is_known or may_be_earlier):
+            return 0
+        self._count("skipped", missed := ledger.skip_to(end))
+        return missed
 
     def _count(self, what: str, rows: int) -> None:
         if rows:
@@ -146,9 +159,9 @@ class Receiver:
             if not self._records[oldest.tag]:
                 del self._records[oldest.tag]
 
-    def _make_room(self, records: list[Record]) -> None:
+    def _make_room(self, keys: list[tuple[str, int]]) -> None:
         """Open books for new origins. At the limit, earlier boots of a source give way."""
-        wanted = dict.fromkeys((record.source, record.boot) for record in records)
+        wanted = dict.fromkeys(keys)
         new = [Origin(*key) for key in wanted if key not in self._origins]
         excess = len(self.origins) + len(new) - MAX_SOURCES
         if excess > 0:

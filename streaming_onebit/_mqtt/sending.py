@@ -1,0 +1,47 @@
+"""The sender's end: packets that fit the broker, and then word of where the run ended."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from .._core import Sensor
+from .._wire.packet import split
+from .broker import Broker, RefusedError
+from .ends import End, announce
+
+
+@dataclass
+class Publisher:
+    sensor: Sensor
+    broker: Broker
+    root: str
+    log: Callable[[str], None]
+    _has_warned: bool = False
+
+    def send(self, packet: bytes) -> int:
+        """Returns the bytes of packets that this took."""
+        topic = f"{self.root}/packets"
+        pieces = split(packet, self.broker.room(topic))
+        for piece in pieces:
+            self.broker.publish(topic, piece)
+        if self.broker.n_unheard and not self._has_warned:
+            self._has_warned = True
+            self.log(
+                f"warning: no receiver is subscribed to {topic}, so the broker drops the packets"
+            )
+        return sum(map(len, pieces))
+
+    def finish(self) -> None:
+        self.broker.confirmed()
+        if self.broker.n_unheard:
+            self.log(
+                f"warning: {self.broker.n_unheard:,} packet(s) reached no receiver; once serve has "
+                "been started, the broker keeps them for it"
+            )
+        sender, sequence = self.sensor.sender, self.sensor.encoder.sequence
+        try:
+            if sequence:
+                announce(self.broker, self.root, End(sender.source, sender.boot, sequence))
+        except RefusedError as error:  # the rows are there, so the run has not failed
+            self.log(f"warning: a receiver cannot tell if the last rows are lost, since {error}")
