@@ -17,7 +17,7 @@ from streaming_onebit.integrations.spark import label_packets, merge_models, sto
 SCHEMA = "key string, packet binary"
 
 
-def local_cluster(executors: int = 2) -> SparkSession:
+def local_cluster(executors: int = 2, more_settings: dict | None = None) -> SparkSession:
     """Real executor processes on this machine, with this Python."""
     os.environ.update(
         SPARK_LOCAL_IP="127.0.0.1",
@@ -27,7 +27,8 @@ def local_cluster(executors: int = 2) -> SparkSession:
     )
     builder = SparkSession.builder.master(f"local-cluster[{executors},1,1024]")
     settings = {"spark.sql.shuffle.partitions": 2, "spark.ui.enabled": False}
-    spark = builder.config(map={**settings, "spark.ui.showConsoleProgress": False}).getOrCreate()
+    settings |= {"spark.ui.showConsoleProgress": False, **(more_settings or {})}
+    spark = builder.config(map=settings).getOrCreate()
     spark.sparkContext.setLogLevel("ERROR")
     return spark
 
@@ -41,7 +42,7 @@ def label_what_has_come(spark: SparkSession, folder: str, model: OneBitClusterer
     return query.recentProgress
 
 
-def main() -> None:
+def main(spark: SparkSession) -> None:
     rng = np.random.default_rng(0)
     regimes = rng.normal(size=(4, 64))
     fleet = []
@@ -51,7 +52,7 @@ def main() -> None:
             rows = regimes[(machine + rng.integers(2, size=64)) % 4] + rng.normal(size=(64, 64))
             fleet.append((f"machine-{machine}", sensor.encode_many(rows)))
 
-    with tempfile.TemporaryDirectory() as folder, local_cluster() as spark:
+    with tempfile.TemporaryDirectory() as folder:
         spark.createDataFrame(fleet, SCHEMA).write.parquet(f"{folder}/packets")
         label_what_has_come(spark, folder, OneBitClusterer(n_clusters="auto", seed=0))
         spark.read.parquet(f"{folder}/labels").groupBy("key", "label").count().sort("key").show(6)
@@ -60,4 +61,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    with local_cluster() as session:
+        main(session)

@@ -2,11 +2,14 @@
 
 import importlib.util
 import os
+import re
+import socket
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from streams import agreement, blobs, movements, packets_of, run_python
+from streams import agreement, blobs, movements, packets_of
 
 from streaming_onebit import OneBitClusterer
 
@@ -18,21 +21,42 @@ MODEL = OneBitClusterer("auto", seed=0)
 
 @pytest.fixture(scope="module", autouse=True)
 def pyspark(missing, tool):
-    if not importlib.util.find_spec("pyspark"):
-        missing("PySpark is not installed (the extra: spark)")
+    if not importlib.util.find_spec("pyspark") or not importlib.util.find_spec("grpc"):
+        missing("PySpark is not installed (the extra: test-spark)")
     tool("java", "default-jre-headless")
 
 
-def test_the_example():
-    assert "The fleet has 4 regimes" in run_python("examples/spark_fleet.py")
+@pytest.fixture(scope="module")
+def connect_port():
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        return free.getsockname()[1]
 
 
 @pytest.fixture(scope="module")
-def spark():
+def spark(connect_port):
     from spark_fleet import local_cluster
 
-    with local_cluster() as session:
+    serving_connect = {
+        "spark.plugins": "org.apache.spark.sql.connect.SparkConnectPlugin",
+        "spark.connect.grpc.binding.address": "127.0.0.1",
+        "spark.connect.grpc.binding.port": connect_port,
+    }
+    # These runs are too short for the JVM's optimising compiler to pay.
+    quick = {
+        f"spark.{role}.extraJavaOptions": "-XX:TieredStopAtLevel=1"
+        for role in ("driver", "executor")
+    }
+    with local_cluster(1, serving_connect | quick) as session:
         yield session
+
+
+def test_the_example(spark, capsys):
+    from spark_fleet import main
+
+    main(spark)
+    assert re.search(
+        r"machine-0\| +0\|.*The fleet has 4 regimes", capsys.readouterr().out, re.DOTALL
+    )
 
 
 def add_file(folder, name, rows):
@@ -44,16 +68,18 @@ def add_file(folder, name, rows):
     (folder / "draft").rename(folder / "packets" / name)
 
 
-def start(spark, folder, model=MODEL, **options):
+def labelled(spark, folder, model=MODEL, **options):
     from spark_fleet import SCHEMA
 
     from streaming_onebit.integrations.spark import label_packets
 
     packets = spark.readStream.schema(SCHEMA).option("maxFilesPerTrigger", 1)
-    labels = label_packets(packets.parquet(f"{folder}/packets"), model, **options)
-    return labels.writeStream.start(
-        f"{folder}/out", "parquet", checkpointLocation=f"{folder}/state"
-    )
+    return label_packets(packets.parquet(f"{folder}/packets"), model, **options)
+
+
+def start(spark, folder, writer=None, **options):
+    writer = writer or labelled(spark, folder, **options).writeStream
+    return writer.start(f"{folder}/out", "parquet", checkpointLocation=f"{folder}/state")
 
 
 def wait_until(query, condition):
@@ -108,13 +134,62 @@ def test_a_wrong_frame_is_named(spark):
         label_packets(spark.range(1), MODEL)
 
 
-def test_labels_of_windows_say_which_rows_they_cover(spark, tmp_path):
+def test_a_finite_run_with_idle_keys_windows_and_rocksdb_can_be_deduplicated(spark, tmp_path):
+    from streaming_onebit.integrations.spark import merge_models, stored_models
+
     packets = packets_of(movements(0)[0][:400], 50, window=64)
-    add_file(tmp_path, "0", [("k", packet) for packet in packets])
-    query = start(spark, tmp_path, OneBitClusterer(3, seed=0, window=64))
-    query.processAllAvailable()
-    query.stop()
+    add_file(tmp_path, "0", [(key, packet) for key in "ab" for packet in packets])
+    store = "spark.sql.streaming.stateStore.providerClass"
+    spark.conf.set(
+        store, "org.apache.spark.sql.execution.streaming.state.RocksDBStateStoreProvider"
+    )
+    try:
+        rows = labelled(spark, tmp_path, OneBitClusterer(3, seed=0, window=64), idle_seconds=3600)
+        writer = rows.dropDuplicates(["source", "boot", "sequence"]).writeStream
+        assert start(spark, tmp_path, writer.trigger(availableNow=True)).awaitTermination(180)
+        assert list((tmp_path / "state").rglob("1.zip")) or list(
+            (tmp_path / "state").rglob("1.changelog")
+        )
+        assert len(merge_models(stored_models(spark, f"{tmp_path}/state")).labels) == 2 * 22
+    finally:
+        spark.conf.unset(store)
+        for query in spark.streams.active:
+            query.stop()
     found = spark.read.parquet(f"{tmp_path}/out").toPandas().sort_values("sequence")
     assert found[["first_row", "last_row"]].values.tolist() == [
         [i, i + 63] for i in range(0, 337, 16)
     ]
+
+
+def test_models_merge_over_spark_connect(spark, connect_port):
+    from pyspark.sql.connect.session import SparkSession
+
+    from streaming_onebit.integrations.spark import merge_models
+
+    shards = [MODEL.clone() for _ in range(3)]
+    for i, shard in enumerate(shards):
+        shard.learn_many(X[np.isin(TRUTH, [i, i + 1])][:640])
+    remote = SparkSession(f"sc://127.0.0.1:{connect_port}")
+    try:
+        models = remote.createDataFrame(
+            [(shard.__getstate__(),) for shard in shards], "model binary"
+        )
+        assert agreement(TRUTH, merge_models(models).predict_many(X)) == 1
+    finally:
+        remote.stop()
+
+
+def test_a_batch_that_is_run_again_starts_from_the_same_model():
+    import pandas as pd
+
+    from streaming_onebit._spark.executor import update
+
+    def run(checkpoint, packet):
+        state = SimpleNamespace(hasTimedOut=False, exists=True, get=[checkpoint])
+        state.update = lambda new: setattr(state, "get", new)
+        [frame] = update(b"", 0, ("k",), [pd.DataFrame({"packet": [packet]})], state)
+        return state.get[0], frame.values.tolist()
+
+    first, second = packets_of(X[:128])
+    checkpoint, _ = run(MODEL.__getstate__(), first)
+    assert run(checkpoint, second) == run(checkpoint, second)

@@ -188,12 +188,11 @@ def _track(stored: schema.Track, settings: Settings) -> Track:
 
 def _fill(records: Array, stored: schema.Stored, part: str) -> Array:
     """Field by field. A number that is not finite, or does not survive its field's type, is bad."""
-    for name in stored.__struct_fields__:
-        given, field = np.asarray(getattr(stored, name)), records[name]
-        require(part, given.shape == field.shape and given.dtype.kind in "fiu")
-        with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
+        for name in stored.__struct_fields__:
+            given, field = np.asarray(getattr(stored, name)), records[name]
+            require(part, given.shape == field.shape and given.dtype.kind in "fiu")
             field[...] = given
-        require(
-            part, (field == given).all() and (field.dtype.kind != "f" or np.isfinite(field).all())
-        )
+            is_sound = (field == given) & np.isfinite(field)
+            require(part, is_sound.all() if field.ndim else is_sound)
     return records

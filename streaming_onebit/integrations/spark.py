@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from .._checkpoint.saving import from_checkpoint
 from .._checks import positive_number
 from .._clusterer import OneBitClusterer, core_of
-from .._core import Core
 from .._extras import require
-from .._wire.packet import PacketError
+from .._spark.executor import STRETCHES, merge_partition, merged, update
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -20,14 +17,9 @@ require("pyspark", "spark")
 
 __all__ = ["label_packets", "merge_models", "stored_models"]
 
-_LABELS = {
-    "source": "string",
-    "boot": "long",
-    "sequence": "long",
-    "label": "long",
-    "error": "string",
-}
-_WINDOWS = {"first_row": "long", "last_row": "long"}
+_LABELS = "key", "source", "boot", "start + place AS sequence", "label", "error"
+_WINDOWS = "(start + place) * hop AS first_row", "(start + place) * hop + length - 1 AS last_row"
+_BRANCHES = 8  # of the tree of merges, where it meets the driver
 
 
 def label_packets(
@@ -59,13 +51,24 @@ def label_packets(
         )
     if not isinstance(model, OneBitClusterer):
         raise TypeError(f"model must be a OneBitClusterer, got {type(model).__name__}")
-    idle = 0 if idle_seconds is None else 1000 * positive_number("idle_seconds", idle_seconds)
-    outputs = _LABELS | (_WINDOWS if core_of(model).plan else {})
-    update = functools.partial(_update, model.__getstate__(), outputs, idle)
-    schema = ", ".join(f"{name} {kind}" for name, kind in {"key": types["key"], **outputs}.items())
-    timeout = "ProcessingTimeTimeout" if idle else "NoTimeout"
-    groups = packets.select("key", "packet").groupBy("key")
-    return groups.applyInPandasWithState(update, schema, "model binary", "append", timeout)
+    idle_ms, timeout = 0, "NoTimeout"
+    if idle_seconds is not None:
+        from .._spark.finishing import let_finite_queries_end
+
+        idle_ms = max(round(1000 * positive_number("idle_seconds", idle_seconds)), 1)
+        timeout = "ProcessingTimeTimeout"
+        let_finite_queries_end(packets.sparkSession)
+    function = functools.partial(update, model.__getstate__(), idle_ms)
+    groups, schema = (
+        packets.select("key", "packet").groupBy("key"),
+        f"key {types['key']}, json string",
+    )
+    return (
+        groups.applyInPandasWithState(function, schema, "model binary", "append", timeout)
+        .selectExpr("key", f"inline(from_json(json, '{STRETCHES}', map('mode', 'FAILFAST')))")
+        .selectExpr("*", "posexplode(labels) AS (place, label)")
+        .selectExpr(*_LABELS, *(_WINDOWS if core_of(model).plan else ()))
+    )
 
 
 def stored_models(spark: SparkSession, checkpoint_location: str) -> DataFrame:
@@ -73,61 +76,17 @@ def stored_models(spark: SparkSession, checkpoint_location: str) -> DataFrame:
 
     Written to a file, a model's bytes are a checkpoint for `OneBitClusterer.load`.
     """
-    state = spark.read.format("statestore").load(checkpoint_location)
+    operators = spark.read.format("state-metadata").load(checkpoint_location)
+    if not (ours := operators.where("operatorName = 'applyInPandasWithState'").first()):
+        raise ValueError(f"{checkpoint_location} holds no state of label_packets")
+    state = spark.read.load(checkpoint_location, "statestore", operatorId=ours.operatorId)
     return state.selectExpr("key.key AS key", "value.groupState.model AS model")
 
 
 def merge_models(models: DataFrame) -> OneBitClusterer:
     """One model from the column `model`, by a tree of merges on the executors."""
-    checkpoints = models.select("model").rdd.map(lambda row: bytes(row.model))
-    return checkpoints.map(functools.partial(from_checkpoint, OneBitClusterer)).treeReduce(_merged)
-
-
-def _merged(first: OneBitClusterer, second: OneBitClusterer) -> OneBitClusterer:
-    first.merge(second)
-    return first
-
-
-def _update(
-    template: bytes,
-    outputs: dict[str, str],
-    idle: float,
-    key: tuple[Any, ...],
-    frames: Iterator[Any],
-    state: Any,
-) -> Iterator[Any]:
-    if state.hasTimedOut:
-        state.remove()
-        return
-    pandas = require("pandas", "spark")
-    model = from_checkpoint(OneBitClusterer, bytes(state.get[0]) if state.exists else template)
-    packets = [packet or b"" for frame in frames for packet in frame["packet"]]
-    columns: dict[str, list[Any]] = {name: [] for name in outputs}
-    for packet in core_of(model).in_sequence(packets):
-        for count, cells in _outcomes(core_of(model), packet):
-            for name, column in columns.items():
-                cell = cells.get(name)
-                column += cell if isinstance(cell, list | range) else [cell] * count
-    state.update((model.__getstate__(),))
-    if idle:
-        state.setTimeoutDuration(max(round(idle), 1))
-    if n_rows := len(columns["label"]):
-        kinds = {"long": "Int64", "string": object}
-        typed = {name: pandas.Series(columns[name], dtype=kinds[outputs[name]]) for name in columns}
-        yield pandas.DataFrame({"key": [key[0]] * n_rows, **typed})
-
-
-def _outcomes(core: Core, packet: bytes) -> Iterator[tuple[int, dict[str, Any]]]:
-    try:
-        stretches = core.receive(packet)
-    except PacketError as error:
-        yield 1, {"error": str(error)}
-        return
-    for record, start, labels, is_new in stretches:
-        if record is None:
-            yield len(labels), {"error": "the row came before its calibration"}
-        elif is_new:
-            rows = {"sequence": range(start, start + len(labels)), "label": labels.tolist()}
-            if plan := record.calibration.plan:
-                rows["first_row"], rows["last_row"] = plan.rows_of(start, len(labels))
-            yield len(labels), {"source": record.source, "boot": record.boot, **rows}
+    leaves = models.select("model").mapInPandas(merge_partition, "model binary")
+    branches = leaves.repartition(_BRANCHES).mapInPandas(merge_partition, "model binary")
+    if not (model := merged(row.model for row in branches.collect())):
+        raise ValueError("there are no models to merge")
+    return model

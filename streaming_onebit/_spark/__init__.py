@@ -1,0 +1,1 @@
+"""What `integrations/spark.py` runs on the executors and beside the driver."""
