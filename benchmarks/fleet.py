@@ -1,5 +1,6 @@
 """Spark's speed and state for a fleet of drifting sensors, on one executor and on two."""
 
+import os
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -41,12 +42,14 @@ def later_batch(spark, packets: list[list[list[bytes]]], keys: int) -> tuple[flo
     """Its median seconds, and the bytes of state after the last."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "packets").mkdir()
-        seconds = []
         for i, batch in enumerate(packets):
             rows = [(f"s{key}", packet) for key in range(keys) for packet in batch[key]]
             pd.DataFrame(rows, columns=["key", "packet"]).to_parquet(f"{folder}/packets/{i}")
-            [report] = label_what_has_come(spark, folder, OneBitClusterer(K, seed=0))
-            seconds.append(report.batchDuration / 1000)
+            os.utime(f"{folder}/packets/{i}", (i + 1e9, i + 1e9))  # Spark takes files by their age
+        reports = label_what_has_come(
+            spark, folder, OneBitClusterer(K, seed=0), maxFilesPerTrigger=1
+        )
+        seconds = [report.batchDuration / 1000 for report in reports]
         [[size]] = (
             stored_models(spark, f"{folder}/state").selectExpr("sum(length(model))").collect()
         )

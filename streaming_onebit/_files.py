@@ -36,7 +36,8 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
         raise
     finally:
         draft.unlink(missing_ok=True)
-    if os.name == "posix":
+    # The file is in place, so the save has not failed if its folder cannot be opened or synced.
+    with contextlib.suppress(OSError):
         folder = os.open(target.parent, os.O_RDONLY)
         try:
             os.fsync(folder)

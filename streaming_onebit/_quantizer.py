@@ -116,7 +116,7 @@ class OneBitQuantizer(Saveable):
         self._sensor.encoder.calibrator.is_frozen = True
 
     def export_c(self) -> str:
-        """A C99 header that makes packets under the present calibration, with no heap."""
+        """A header for C99 or C++ that makes packets under this calibration, with no heap."""
         return c_header(self._calibration(), self._sensor.encoder.windower)
 
     def _calibration(self) -> Calibration:

@@ -1,4 +1,7 @@
+import errno
+import os
 import pickle
+import stat
 import struct
 import subprocess
 import sys
@@ -147,3 +150,13 @@ def test_fuzzed_state_with_a_right_checksum_is_refused_or_works(kind, stored, da
     if kind is OneBitClusterer:
         loaded.restart()
         assert loaded.predict_one(x) in loaded.centers
+
+
+def test_a_save_succeeds_where_a_folder_cannot_be_synced(tmp_path, monkeypatch):
+    def fsync(descriptor):
+        if stat.S_ISDIR(os.fstat(descriptor).st_mode):
+            raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    OneBitClusterer(5).save(tmp_path / "model")
+    assert OneBitClusterer.load(tmp_path / "model").n_clusters == 5

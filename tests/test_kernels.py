@@ -1,9 +1,11 @@
+import platform
+
 import naive
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from streams import blobs, packets_of
+from streams import blobs, packets_of, run_python
 
 from streaming_onebit import OneBitClusterer, OneBitQuantizer
 from streaming_onebit._clusterer import core_of
@@ -152,3 +154,33 @@ def test_rows_are_tallied_along_each_pair_of_centres(kernel_path, seed, n, k):
         binding.tally_pairs(scores, gaps, weights, follows), expected, strict=True
     ):
         assert np.allclose(found, right)
+
+
+EVERY_PATH = """
+import hashlib, numpy as np
+from streaming_onebit import OneBitClusterer, OneBitQuantizer
+rng, digest = np.random.default_rng(0), hashlib.sha256()
+for p, k, w in [(1, 2, None), (5, "auto", None), (70, 3, None), (256, 9, None), (3, "auto", 20)]:
+    X = rng.normal(0, 4, (3, p))[np.arange(2500) // 90 % 3] + rng.normal(size=(2500, p))
+    X[1500:1600:3, 0], X[2400:] = np.nan, X[2400:] + 900
+    sensor, model = OneBitQuantizer(p < 99, 0, boot=0, window=w), OneBitClusterer(k, seed=0)
+    packets = [sensor.encode_many(rows) for rows in np.array_split(X, 23)]
+    results = [*packets, *map(model.learn_packet, packets), *map(model.segment, (packets, X))]
+    model.merge(model.clone(include_attributes=True))
+    results += [*model.assess_many(X), *model.assess_many(packets[-1])]
+    results += [repr(model.separation).encode()]
+    digest.update(b"".join([*map(bytes, results), model.__getstate__(), sensor.__getstate__()]))
+print(digest.hexdigest())
+"""
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it has glibc fill fresh memory")
+def test_no_result_depends_on_what_fresh_memory_holds(monkeypatch):
+    monkeypatch.setenv(
+        "GLIBC_TUNABLES", "glibc.malloc.tcache_count=0"
+    )  # which would skip the filling
+    digests = set()
+    for complement in (255, 128, 1):  # zeros, and then huge floats of either sign
+        monkeypatch.setenv("MALLOC_PERTURB_", str(complement))
+        digests.add(run_python("-W", "error", "-c", EVERY_PATH))
+    assert len(digests) == 1

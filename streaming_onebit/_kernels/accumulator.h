@@ -9,8 +9,8 @@
 #include <float.h>
 #include <math.h>
 
-#include "lanes.h"
 #include "model.h"
+#include "search.h"
 
 #define OB_LEAST_WEIGHT 1e-30
 #define OB_GROWN_ROWS 8 /* with fewer, a cell's mean is too noisy to say that a row is far from it */

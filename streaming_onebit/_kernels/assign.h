@@ -4,14 +4,15 @@
 
 #include "encode.h"
 #include "loops.h"
+#include "search.h"
 
 /* Squared distances that leave out missing values, and hold huge ones within range. */
 static inline void careful_distances(const ob_model *m, const float *z, float *gaps, float *out)
 {
     for (size_t c = 0; c < (size_t)m->clock->n_clusters; c++) {
         const float *centre = m->centres + c * m->stride;
-        for (size_t j = 0; j < m->stride; j++) gaps[j] = clipped(z[j] - centre[j], 1e15f);
-        out[c] = dot16(gaps, gaps, m->stride);
+        for (size_t j = 0; j < m->stride; j++) gaps[j] = ob_clipped(z[j] - centre[j], 1e15f);
+        out[c] = ob_dot16(gaps, gaps, m->stride);
     }
 }
 
@@ -31,10 +32,10 @@ static int label_rows(const ob_model *m, const ob_scaling *scaling, ob_rows rows
 {
     size_t k = (size_t)m->clock->n_clusters, n = m->stride, padded = OB_EIGHTS(k);
     float *pair_scores = z + 3 * n, *norms = pair_scores + 2 * padded, products[8];
-    for (size_t c = 0; c < padded; c++) norms[c] = c < k ? dot16(m->centres + c * n, m->centres + c * n, n) : INFINITY;
+    for (size_t c = 0; c < padded; c++) norms[c] = c < k ? ob_dot16(m->centres + c * n, m->centres + c * n, n) : INFINITY;
     for (size_t first = 0; first < rows.count; first += 2) {
         size_t pair = first + 1 < rows.count ? 2 : 1;
-        for (size_t r = 0; r < pair; r++) calibrate(scaling, ob_row(rows, first + r), rows.is_double, n, z + r * n);
+        for (size_t r = 0; r < pair; r++) ob_calibrate(scaling, ob_row(rows, first + r), rows.is_double, n, z + r * n);
         for (size_t c = 0; c < padded; c += 4) {
             if (c < k) dots2x4(z, m->centres + c * n, n, products);
             for (size_t r = 0; r < 2; r++)

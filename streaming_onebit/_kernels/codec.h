@@ -11,10 +11,24 @@ enum { OB_FLIPS, OB_DITHER, OB_GAUSSIANS }; /* independent streams drawn from on
 #define OB_LANDMARKS 10 /* and so the most anchors */
 #define OB_VARIANTS 31 /* rotations: a prime, so that periodic data does not lock on to a few */
 
+#ifdef __cplusplus
+#define OB_RESTRICT __restrict
+#else
+#define OB_RESTRICT restrict
+#endif
+
+#ifdef OB_DEVICE /* whose FPU has no doubles */
+typedef struct {
+    float high, low;
+} ob_wide;
+#else
+typedef double ob_wide;
+#endif
+
 /* z = (x - centre) * inverse_unit. The narrow copies are NULL unless they give the same z. */
 typedef struct {
     size_t features;
-    const double *centre, *inverse_unit;
+    const ob_wide *centre, *inverse_unit;
     const float *narrow_centre, *narrow_inverse_unit;
 } ob_scaling;
 
@@ -33,8 +47,6 @@ typedef struct {
 
 /* Floats of scratch space for one row, with room to run past the end in whole vectors. */
 #define OB_PADDED(width) (((width) + 31) / 32 * 32)
-
-static inline double ob_inverse(double unit) { return unit > 1e-300 ? 1 / unit : 0; }
 
 static inline size_t ob_code_size(const ob_codec *codec)
 {

@@ -4,6 +4,7 @@
 
 #include "model.h"
 #include "rotate.h"
+#include "search.h"
 
 #define OB_FARTHEST 1e12 /* in units, so that weighted squares fit a float */
 
@@ -56,7 +57,7 @@ static inline void decode(const ob_model *m, const ob_view *view, const uint8_t 
     size_t padded = OB_PADDED(codec->width), n_bytes = (codec->n_bits + 7) / 8, p = m->features;
     for (size_t j = 0; j < n_bytes; j++) signs8(code[j], x + 8 * j);
     for (size_t j = codec->n_bits; j < padded; j++) x[j] = 0;
-    float amplitude = amplitude_of(m, view, code) / rotate(codec, variant, 1, x, x + padded);
+    float amplitude = amplitude_of(m, view, code) / ob_rotate(codec, variant, 1, x, x + padded);
     size_t anchor = codec->n_anchors && code[n_bytes + 1] < codec->n_anchors ? code[n_bytes + 1] : 0;
     const float *restrict shift = m->shift + anchor * m->stride, *restrict stretch = m->stretch;
     if (view->where)

@@ -4,13 +4,32 @@
 
 #include "rotate.h"
 
+#ifdef OB_DEVICE
+/* As below, to about 35 bits, in floats alone. The high part of an inverse unit has 12 bits, so its
+ * products with the two halves of a float are exact. */
+static inline void ob_calibrate(const ob_scaling *scaling, const void *row, int is_double, size_t padded,
+                                float *OB_RESTRICT z)
+{
+    (void)is_double;
+    for (size_t j = 0; j < scaling->features; j++) {
+        ob_wide centre = scaling->centre[j], inverse = scaling->inverse_unit[j];
+        float x = ((const float *)row)[j], gap = x - centre.high, taken = gap - x, head;
+        float rest = ((x - (gap - taken)) - (centre.high + taken)) - centre.low; /* Knuth's two-sum */
+        uint32_t bits;
+        memcpy(&bits, &gap, sizeof bits), bits &= 0xFFFFF000u, memcpy(&head, &bits, sizeof head);
+        float small = (gap - head) * inverse.high + (gap * inverse.low + rest * (inverse.high + inverse.low));
+        z[j] = head * inverse.high + (small - small == 0 ? small : 0); /* infinity stays so */
+    }
+    for (size_t j = scaling->features; j < padded; j++) z[j] = 0;
+}
+#else
 /* In double precision, so that large offsets cancel. Zeros follow, up to `padded` entries. */
-static inline void calibrate(const ob_scaling *scaling, const void *row, int is_double, size_t padded,
-                             float *restrict z)
+static inline void ob_calibrate(const ob_scaling *scaling, const void *row, int is_double, size_t padded,
+                             float *OB_RESTRICT z)
 {
     size_t n = scaling->features;
-    const double *doubles = row, *centre = scaling->centre, *inverse = scaling->inverse_unit;
-    const float *floats = row, *narrow = scaling->narrow_centre;
+    const double *doubles = (const double *)row, *centre = scaling->centre, *inverse = scaling->inverse_unit;
+    const float *floats = (const float *)row, *narrow = scaling->narrow_centre;
     if (is_double)
         for (size_t j = 0; j < n; j++) z[j] = (float)((doubles[j] - centre[j]) * inverse[j]);
     else if (narrow)
@@ -19,9 +38,10 @@ static inline void calibrate(const ob_scaling *scaling, const void *row, int is_
         for (size_t j = 0; j < n; j++) z[j] = (float)((floats[j] - centre[j]) * inverse[j]);
     for (size_t j = n; j < padded; j++) z[j] = 0;
 }
+#endif
 
 /* A missing value sits at the centre. */
-static inline float clipped(float z, float clip)
+static inline float ob_clipped(float z, float clip)
 {
     z = z == z ? z : 0;
     z = z < clip ? z : clip;
@@ -29,7 +49,7 @@ static inline float clipped(float z, float clip)
 }
 
 /* 128 + 8 log2(RMS), rounded and held within a byte. Zero stands for a row at the centre. */
-static inline int gain_of(float mean_square)
+static inline int ob_gain_of(float mean_square)
 {
     uint32_t bits;
     memcpy(&bits, &mean_square, sizeof bits);
@@ -39,15 +59,15 @@ static inline int gain_of(float mean_square)
     return gain < 0 ? 0 : gain > 255 ? 255 : gain;
 }
 
-static inline size_t nearest_anchor(const ob_codec *codec, const void *row, int is_double, float *z)
+static inline size_t ob_nearest_anchor(const ob_codec *codec, const void *row, int is_double, float *z)
 {
     ob_scaling scaling = codec->scaling;
     size_t padded = OB_PADDED(scaling.features), nearest = 0;
     float lowest = 0;
     for (size_t anchor = 0; anchor < codec->n_anchors; anchor++, scaling.centre += scaling.features) {
-        calibrate(&scaling, row, is_double, padded, z);
-        for (size_t j = 0; j < padded; j++) z[j] = clipped(z[j], 1e15f);
-        float energy = dot16(z, z, padded);
+        ob_calibrate(&scaling, row, is_double, padded, z);
+        for (size_t j = 0; j < padded; j++) z[j] = ob_clipped(z[j], 1e15f);
+        float energy = ob_dot16(z, z, padded);
         if (!anchor || energy < lowest) lowest = energy, nearest = anchor;
     }
     return nearest;
@@ -55,30 +75,30 @@ static inline size_t nearest_anchor(const ob_codec *codec, const void *row, int 
 
 /* `scratch` holds OB_PADDED(width) floats, and twice that for a Haar rotation.
  * Returns whether the row was unusual: a value may have been missing or clipped. */
-static inline int encode_row(const ob_codec *codec, const void *row, int is_double,
+static inline int ob_encode_row(const ob_codec *codec, const void *row, int is_double,
                              uint64_t sequence, float *scratch, uint8_t *code)
 {
     size_t padded = OB_PADDED(codec->width), n_bytes = (codec->n_bits + 7) / 8;
     float clip = codec->clip;
     ob_scaling scaling = codec->scaling;
     if (codec->n_anchors) {
-        size_t anchor = nearest_anchor(codec, row, is_double, scratch);
+        size_t anchor = ob_nearest_anchor(codec, row, is_double, scratch);
         scaling.centre += anchor * scaling.features, code[n_bytes + 1] = (uint8_t)anchor;
     }
-    calibrate(&scaling, row, is_double, padded, scratch);
-    float energy = dot16(scratch, scratch, padded);
+    ob_calibrate(&scaling, row, is_double, padded, scratch);
+    float energy = ob_dot16(scratch, scratch, padded);
     int is_unusual = !(energy < clip * clip);
     if (is_unusual) {
-        for (size_t j = 0; j < padded; j++) scratch[j] = clipped(scratch[j], clip);
-        energy = dot16(scratch, scratch, padded);
+        for (size_t j = 0; j < padded; j++) scratch[j] = ob_clipped(scratch[j], clip);
+        energy = ob_dot16(scratch, scratch, padded);
     }
-    int gain = gain_of(energy / (float)codec->width);
-    float growth = rotate(codec, (uint32_t)(sequence % codec->variants), 0, scratch, scratch + padded);
+    int gain = ob_gain_of(energy / (float)codec->width);
+    float growth = ob_rotate(codec, (uint32_t)(sequence % codec->variants), 0, scratch, scratch + padded);
 
-    float lambda = codec->fixed_dither + codec->relative_dither * exp2_eighths(gain - 128);
-    uint32_t counter = (uint32_t)splitmix(splitmix(codec->seed, OB_DITHER), sequence);
+    float lambda = codec->fixed_dither + codec->relative_dither * ob_exp2_eighths(gain - 128);
+    uint32_t counter = (uint32_t)ob_splitmix(ob_splitmix(codec->seed, OB_DITHER), sequence);
     for (size_t i = 0; i < n_bytes; i += 2, counter += 8) {
-        unsigned bits = dithered_signs16(scratch + 8 * i, counter, lambda * growth * 0x1p-31f);
+        unsigned bits = ob_dithered_signs16(scratch + 8 * i, counter, lambda * growth * (1 / 2147483648.0f));
         code[i] = (uint8_t)bits;
         if (i + 1 < n_bytes) code[i + 1] = (uint8_t)(bits >> 8);
     }

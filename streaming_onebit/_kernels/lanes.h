@@ -4,9 +4,9 @@
 #ifndef OB_LANES_H
 #define OB_LANES_H
 
-#include <stddef.h>
-#include <stdint.h>
 #include <string.h>
+
+#include "codec.h"
 
 #define OB_MIX1 0x85EBCA6Bu /* hash32 is the finaliser of MurmurHash3 */
 #define OB_MIX2 0xC2B2AE35u
@@ -21,18 +21,11 @@
 #endif
 
 /* A dot product in a fixed order of addition, so that every machine rounds it alike. */
-static inline float dot(const float *a, const float *b, size_t n)
+static inline float ob_dot(const float *a, const float *b, size_t n)
 {
-    float sum = dot16(a, b, n / 16 * 16);
+    float sum = ob_dot16(a, b, n / 16 * 16);
     for (size_t j = n / 16 * 16; j < n; j++) sum += a[j] * b[j];
     return sum;
-}
-
-/* `least` of n values that are padded to eights. Even a NaN among them does not lead into the padding. */
-static inline size_t least_of(const float *values, size_t n)
-{
-    size_t place = least(values, (n + 7) / 8 * 8);
-    return place < n ? place : 0;
 }
 
 #endif

@@ -26,7 +26,7 @@ static inline void store(ob_model *m, ob_slot slot, const uint8_t *code, size_t 
     if ((size_t)m->clock->n_stored < m->capacity) {
         to = (size_t)m->clock->n_stored++;
     } else {
-        uint64_t random = splitmix(m->seed, (uint64_t)slot.number);
+        uint64_t random = ob_splitmix(m->seed, (uint64_t)slot.number);
         double passed = (double)(slot.number + 1) - (double)ring, life = m->halflife / 0.693;
         if ((double)(uint32_t)random * (passed < life ? passed : life) < 0x1p32 * (double)(int64_t)older)
             to = ring + (size_t)((random >> 32) * older >> 32);

@@ -184,4 +184,6 @@ static inline double usual_scatter(const ob_model *m)
     return scatter / weight;
 }
 
+static inline double ob_inverse(double unit) { return unit > 1e-300 ? 1 / unit : 0; }
+
 #endif

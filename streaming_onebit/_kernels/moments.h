@@ -41,7 +41,7 @@ static inline void add_moments(const float *restrict z, size_t n, float clip, fl
                                float *restrict sum, float *restrict squares)
 {
     for (size_t j = 0; j < n; j++) {
-        float present = z[j] == z[j] ? 1.0f : 0.0f, held = clipped(z[j], clip);
+        float present = z[j] == z[j] ? 1.0f : 0.0f, held = ob_clipped(z[j], clip);
         count[j] += present, sum[j] += held, squares[j] += held * held;
     }
 }
@@ -93,12 +93,12 @@ static int add_to_span(const ob_moments *s, ob_rows rows, int may_fill, size_t *
     for (; *taken < rows.count; ++*taken, span->rows++) {
         if (span->strain == 0 && (*taken += skip_unsampled(span, rows.count - *taken)) == rows.count) break;
         int due = span->rows + 1 >= span->due;
-        calibrate(&scaling, ob_row(rows, *taken), rows.is_double, padded, z);
-        float energy = dot(z, z, padded);
+        ob_calibrate(&scaling, ob_row(rows, *taken), rows.is_double, padded, z);
+        float energy = ob_dot(z, z, padded);
         int has_gaps = energy != energy;
         if (has_gaps) {
             for (size_t j = 0; j < padded; j++) known[j] = z[j] == z[j] ? z[j] : 0;
-            energy = dot(known, known, padded);
+            energy = ob_dot(known, known, padded);
         }
         double ratio = energy / span->usual_energy;
         /* A window's features are missing for good reason, and its bands have no steps. */

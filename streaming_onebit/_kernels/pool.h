@@ -65,9 +65,9 @@ static void aim_targets(ob_model *m, const ob_view *view)
             m->targets.norms[slot] = INFINITY;
             if (c >= k) continue;
             for (size_t j = 0; j < padded; j++) x[j] = j < m->features ? (centre[j] - m->shift[j]) * m->stretch[j] : 0;
-            float growth = rotate(codec, variant, 0, x, x + padded), largest = 1e-30f;
+            float growth = ob_rotate(codec, variant, 0, x, x + padded), largest = 1e-30f;
             for (size_t j = 0; j < n; j++) largest = fabsf(x[j]) > largest ? fabsf(x[j]) : largest;
-            for (size_t j = 0; j < padded; j++) x[j] = clipped(x[j] / largest, 1e9f);
+            for (size_t j = 0; j < padded; j++) x[j] = ob_clipped(x[j] / largest, 1e9f);
             int8_t *restrict weights = m->targets.weights + slot / 8 * 8 * n + slot % 8 * 32;
             int32_t total = 0;
             for (size_t start = 0; start < n; start += 32, weights += 256)
@@ -75,7 +75,7 @@ static void aim_targets(ob_model *m, const ob_view *view)
                     int32_t weight = (int32_t)(x[start + j] * 127 + 128.5f) - 128;
                     weights[j] = (int8_t)weight, total += weight;
                 }
-            m->targets.norms[slot] = norm * (dot16(x, x, n) / (dot16(x, x, padded) + 1e-30f) * (float)codec->width / (float)n);
+            m->targets.norms[slot] = norm * (ob_dot16(x, x, n) / (ob_dot16(x, x, padded) + 1e-30f) * (float)codec->width / (float)n);
             m->targets.steps[slot] = largest / 127 / growth * ((float)codec->n_bits / (float)n);
             m->targets.totals[slot] = total;
         }
@@ -165,7 +165,7 @@ static inline void add_list(ob_model *m, const ob_codec *codec, uint32_t variant
             sum_signs64(m->codes + start, offsets, weights, count, x + 8 * start);
         }
         for (size_t j = codec->n_bits; j < padded; j++) x[j] = 0;
-        float scale = 1 / rotate(codec, variant, 1, x, x + padded);
+        float scale = 1 / ob_rotate(codec, variant, 1, x, x + padded);
         for (size_t j = 0, p = m->features; j < p; j++) total[j] += scale * x[j];
     }
 }
@@ -186,7 +186,7 @@ static void drain_pool(ob_model *m, const ob_view *view)
         for (uint32_t variant = 0; variant < view->codec->variants; variant++)
             add_list(m, view->codec, variant, m->pool_firsts[variant * k + c], mean);
         for (size_t j = 0; j < m->features; j++) mean[j] *= m->stretch[j] / (float)sum.weight;
-        float scatter = fmaxf((float)(sum.squared_amplitude / sum.weight) * unit_length(m, view) - dot16(mean, mean, m->stride), 0);
+        float scatter = fmaxf((float)(sum.squared_amplitude / sum.weight) * unit_length(m, view) - ob_dot16(mean, mean, m->stride), 0);
         for (size_t j = 0; j < m->features; j++) {
             mean[j] += m->shift[j];
             variance[j] = scatter * (m->stretch[j] * m->stretch[j] / (m->squared_stretch + 1e-37f));

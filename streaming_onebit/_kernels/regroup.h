@@ -100,7 +100,7 @@ static void regroup(ob_model *m, int rounds)
     if (turn % 4 == 1 && !rounds) join_idle(&p, m->clock->overlap ? 2 * idle_saving(m) : 0);
     give_out_ids(m, &p, rounds > 0);
     if (p.k == m->most_clusters && p.k > 1) {
-        if (turn % 2 == 0) try_swap(&p, turn % 4 ? splitmix(m->seed, turn) % p.k : best_split(&p, -INFINITY, 0, 0));
+        if (turn % 2 == 0) try_swap(&p, turn % 4 ? ob_splitmix(m->seed, turn) % p.k : best_split(&p, -INFINITY, 0, 0));
         while (rounds--)
             for (size_t g = 0; g < p.k; g++) try_swap(&p, g);
     }

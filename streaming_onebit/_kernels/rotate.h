@@ -6,7 +6,7 @@
 #include "lanes.h"
 
 /* Output number `index` of SplitMix64 started at `key`. */
-static inline uint64_t splitmix(uint64_t key, uint64_t index)
+static inline uint64_t ob_splitmix(uint64_t key, uint64_t index)
 {
     uint64_t z = key + (index + 1) * 0x9E3779B97F4A7C15u;
     z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9u;
@@ -15,27 +15,27 @@ static inline uint64_t splitmix(uint64_t key, uint64_t index)
 }
 
 /* 2 ** (n / 8) for |n| <= 512, without libm, whose rounding differs between machines. */
-static inline float exp2_eighths(int n)
+static inline float ob_exp2_eighths(int n)
 {
-    static const float STEPS[8] = {1.0f,        1.09050773f, 1.18920712f, 1.29683955f,
+    static const float OB_STEPS[8] = {1.0f,        1.09050773f, 1.18920712f, 1.29683955f,
                                    1.41421356f, 1.54221083f, 1.68179283f, 1.83400809f};
     uint32_t bits = (uint32_t)((n + 512) / 8 + 63) << 23;
     float power;
     memcpy(&power, &bits, sizeof power);
-    return STEPS[(n + 512) % 8] * power;
+    return OB_STEPS[(n + 512) % 8] * power;
 }
 
-static inline void flip(float *x, size_t n, uint64_t key)
+static inline void ob_flip(float *x, size_t n, uint64_t key)
 {
     for (size_t start = 0; start < n; start += 64) {
-        uint64_t flips = splitmix(key, start / 64);
+        uint64_t flips = ob_splitmix(key, start / 64);
         size_t j = start, stop = start + 64 < n ? start + 64 : n;
-        for (; j + 8 <= stop; j += 8, flips >>= 8) flip8(x + j, flips);
+        for (; j + 8 <= stop; j += 8, flips >>= 8) ob_flip8(x + j, flips);
         for (; j < stop; j++, flips >>= 1) x[j] *= OB_SIGN(flips, 1);
     }
 }
 
-static inline void butterflies2(float *restrict a, float *restrict b, size_t n, float scale)
+static inline void ob_butterflies2(float *OB_RESTRICT a, float *OB_RESTRICT b, size_t n, float scale)
 {
     for (size_t j = 0; j < n; j++) {
         float sum = a[j] + b[j], difference = a[j] - b[j];
@@ -43,8 +43,8 @@ static inline void butterflies2(float *restrict a, float *restrict b, size_t n, 
     }
 }
 
-static inline void butterflies4(float *restrict a, float *restrict b, float *restrict c,
-                                float *restrict d, size_t n)
+static inline void ob_butterflies4(float *OB_RESTRICT a, float *OB_RESTRICT b, float *OB_RESTRICT c,
+                                float *OB_RESTRICT d, size_t n)
 {
     for (size_t j = 0; j < n; j++) {
         float e = a[j] + b[j], f = a[j] - b[j], g = c[j] + d[j], h = c[j] - d[j];
@@ -53,55 +53,55 @@ static inline void butterflies4(float *restrict a, float *restrict b, float *res
 }
 
 /* The Hadamard transform of n entries, not normalised, after flips from `key` if given. */
-static inline void hadamard(float *x, size_t n, const uint64_t *key)
+static inline void ob_hadamard(float *x, size_t n, const uint64_t *key)
 {
     size_t span = n < 64 ? 1 : 64;
-    if (n < 64 && key) flip(x, n, *key);
-    for (size_t j = 0; j + 64 <= n; j += 64) hadamard64(x + j, key ? splitmix(*key, j / 64) : 0);
+    if (n < 64 && key) ob_flip(x, n, *key);
+    for (size_t j = 0; j + 64 <= n; j += 64) ob_hadamard64(x + j, key ? ob_splitmix(*key, j / 64) : 0);
     for (; 4 * span <= n; span *= 4)
         for (float *a = x; a < x + n; a += 4 * span)
-            butterflies4(a, a + span, a + 2 * span, a + 3 * span, span);
-    if (span < n) butterflies2(x, x + span, span, 1);
+            ob_butterflies4(a, a + span, a + 2 * span, a + 3 * span, span);
+    if (span < n) ob_butterflies2(x, x + span, span, 1);
 }
 
 /* Rotate `width` entries in place, and return the factor by which they have also grown.
  * Only a Haar rotation needs `spare`, of the same size. */
-static inline float rotate(const ob_codec *codec, uint32_t variant, int inverse, float *x, float *spare)
+static inline float ob_rotate(const ob_codec *codec, uint32_t variant, int inverse, float *x, float *spare)
 {
     size_t width = codec->width;
-    uint64_t keys = splitmix(splitmix(codec->seed, OB_FLIPS), variant);
+    uint64_t keys = ob_splitmix(ob_splitmix(codec->seed, OB_FLIPS), variant);
     if (codec->rotation == OB_HAAR) {
-        if (!inverse) flip(x, width, splitmix(keys, 0));
+        if (!inverse) ob_flip(x, width, ob_splitmix(keys, 0));
         const float *matrix = codec->haar + (inverse ? width * width : 0);
-        for (size_t j = 0; j < width; j++) spare[j] = dot(matrix + j * width, x, width);
+        for (size_t j = 0; j < width; j++) spare[j] = ob_dot(matrix + j * width, x, width);
         memcpy(x, spare, width * sizeof *x);
-        if (inverse) flip(x, width, splitmix(keys, 0));
+        if (inverse) ob_flip(x, width, ob_splitmix(keys, 0));
     }
     if (codec->rotation != OB_HADAMARD) return 1;
 
     int order = 0;
     while ((size_t)2 << order <= width) order++;
     size_t block = (size_t)1 << order, half = width / 2;
-    float scale = exp2_eighths(-4 * order);
+    float scale = ob_exp2_eighths(-4 * order);
     /* Two rounds of: the first block, the last block, a fold that joins the two halves.
      * One block that covers the row needs neither of the last two, nor any scaling. */
     if (block == width) {
-        uint64_t first = splitmix(keys, 0), second = splitmix(keys, 3);
-        hadamard(x, width, inverse ? NULL : &first), hadamard(x, width, &second);
-        if (inverse) flip(x, width, first);
+        uint64_t first = ob_splitmix(keys, 0), second = ob_splitmix(keys, 3);
+        ob_hadamard(x, width, inverse ? NULL : &first), ob_hadamard(x, width, &second);
+        if (inverse) ob_flip(x, width, first);
         return (float)width;
     }
     for (int i = 0; i < 6; i++) {
         int step = inverse ? 5 - i : i;
-        uint64_t key = splitmix(keys, (uint64_t)step);
+        uint64_t key = ob_splitmix(keys, (uint64_t)step);
         float *start = step % 3 ? x + width - block : x;
         if (step % 3 == 2) {
-            butterflies2(x, x + width - half, half, exp2_eighths(-4));
+            ob_butterflies2(x, x + width - half, half, ob_exp2_eighths(-4));
             continue;
         }
         for (size_t j = 0; j < block; j++) start[j] *= scale;
-        hadamard(start, block, inverse ? NULL : &key);
-        if (inverse) flip(start, block, key);
+        ob_hadamard(start, block, inverse ? NULL : &key);
+        if (inverse) ob_flip(start, block, key);
     }
     return 1;
 }

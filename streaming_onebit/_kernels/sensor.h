@@ -4,7 +4,7 @@
 #define OB_MOST_CODES 2048
 #ifdef OB_WINDOW
 #define OB_CODES_IN(rows) (((size_t)(rows) + OB_HOP - 1) / OB_HOP)
-#define OB_MOST_ROWS ((size_t)OB_MOST_CODES * OB_HOP)
+#define OB_MOST_ROWS ((uint64_t)OB_MOST_CODES * OB_HOP)
 #else
 #define OB_CODES_IN(rows) ((size_t)(rows))
 #define OB_MOST_ROWS OB_MOST_CODES
@@ -115,7 +115,7 @@ static inline size_t ob_encode(ob_sensor *sensor, const float *rows, size_t n_ro
     for (; n_rows--; rows += OB_FEATURES) {
         const float *row = ob_take_row(sensor, rows);
         if (!row) continue;
-        encode_row(&OB_CODEC, row, 0, sensor->sequence++, sensor->scratch, codes);
+        ob_encode_row(&OB_CODEC, row, 0, sensor->sequence++, sensor->scratch, codes);
         codes += OB_CODE_SIZE;
     }
     return (size_t)(ob_put(end, ob_crc32(packet, end), 4) - packet);

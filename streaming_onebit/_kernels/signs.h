@@ -3,6 +3,7 @@
 #define OB_SIGNS_H
 
 #include "loops.h"
+#include "search.h"
 
 static inline void sign_table(double table[16][4])
 {

@@ -4,8 +4,8 @@
 
 #include <math.h>
 
-#include "lanes.h"
 #include "model.h"
+#include "search.h"
 
 #define OB_LATELY 8     /* rows */
 #define OB_USUALLY 512  /* rows */

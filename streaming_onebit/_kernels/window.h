@@ -3,11 +3,14 @@
 #ifndef OB_WINDOW_H
 #define OB_WINDOW_H
 
-#include <stddef.h>
-#include <stdint.h>
 #include <string.h>
 
-#ifndef OB_LANES /* a device sets both, to 1 and float */
+#include "codec.h"
+
+#ifdef OB_DEVICE
+#define OB_LANES 1
+#define OB_READING float
+#else
 #define OB_LANES 8
 #define OB_READING double
 #endif
@@ -86,7 +89,7 @@ static inline OB_READING ob_normaliser(OB_READING size, int *octaves)
     return factor;
 }
 
-static inline void ob_butterfly(float *restrict a, float *restrict b, float cosine, float sine)
+static inline void ob_butterfly(float *OB_RESTRICT a, float *OB_RESTRICT b, float cosine, float sine)
 {
     OB_FOR_LANES {
         float real = a[l] - b[l], imaginary = a[OB_LANES + l] - b[OB_LANES + l];
@@ -180,10 +183,10 @@ static inline void ob_describe_lanes(ob_windows *w, size_t first, int is_kept, f
         for (size_t b = 0; b < n_bands; b++) total += powers[b][l];
         /* A channel that wakes reports silence once, which a receiver takes for all of its past. */
         float least = (float)(channel.step * factor[l]), heard = is_waking ? 0 : 1;
-        float floor = (least * least + heard * OB_LEAKAGE * total) / (float)n_bands + 1e-30f;
+        float silence = (least * least + heard * OB_LEAKAGE * total) / (float)n_bands + 1e-30f;
         out[0] = is_present ? base[l] + mean[l] / factor[l] : missing;
         for (size_t b = 0; b < n_bands; b++)
-            out[1 + b] = is_present && channel.step > 0 ? ob_decibels(heard * powers[b][l] + floor, octaves[l]) : missing;
+            out[1 + b] = is_present && channel.step > 0 ? ob_decibels(heard * powers[b][l] + silence, octaves[l]) : missing;
     }
 }
 

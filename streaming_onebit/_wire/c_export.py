@@ -1,4 +1,4 @@
-"""One self-contained C header that makes packets under a fixed calibration."""
+"""One self-contained header, for C or C++, that makes packets under a fixed calibration."""
 
 from __future__ import annotations
 
@@ -8,6 +8,9 @@ import textwrap
 from collections.abc import Iterable
 from importlib.resources import files
 
+import numpy as np
+
+from .._checks import Array
 from .._encode.calibration import Calibration
 from .._encode.features import positions
 from .._encode.scheme import ROTATIONS
@@ -32,23 +35,23 @@ def c_header(calibration: Calibration, windower: Windower | None) -> str:
 #define OB_REPEAT_ROWS {REPEAT_ROWS}
 {_array("uint32_t OB_REPEAT_AGES", REPEAT_AGES)}
 {_array("uint8_t OB_CALIBRATION", calibration.packed)}
-{_array("double OB_CENTRE", map(float.hex, calibration.centres.ravel().tolist()))}
-{_array("double OB_INVERSE_UNIT", map(float.hex, calibration.inverse_unit.tolist()))}
+{_array("ob_wide OB_CENTRE", _pairs(calibration.centres.ravel(), 24))}
+{_array("ob_wide OB_INVERSE_UNIT", _pairs(calibration.inverse_unit, 12))}
 static const ob_codec OB_CODEC = {{
-    .scaling = {{.features = OB_CODED, .centre = OB_CENTRE, .inverse_unit = OB_INVERSE_UNIT}},
-    .n_bits = {calibration.n_bits}, .width = OB_WIDTH, .has_gain = {int(not scheme.symmetric)},
-    .rotation = {ROTATIONS.index(scheme.rotation)}, .variants = {scheme.variants},
-    .n_anchors = {len(calibration.centres) * (len(calibration.centres) > 1)},
-    .seed = {scheme.seed}u, .clip = (float){calibration.clip.hex()},
-    .fixed_dither = (float){calibration.fixed_dither.hex()},
-    .relative_dither = (float){calibration.relative_dither.hex()}}};
+    {{OB_CODED, OB_CENTRE, OB_INVERSE_UNIT, NULL, NULL}}, {calibration.n_bits}, OB_WIDTH,
+    {_float(calibration.clip)}, {ROTATIONS.index(scheme.rotation)}, NULL, {scheme.variants},
+    UINT64_C({scheme.seed}),
+    {_float(calibration.fixed_dither)}, {_float(calibration.relative_dither)},
+    {int(not scheme.symmetric)}, {len(calibration.centres) * (len(calibration.centres) > 1)}}};
 
 """
     windows = _window_constants(calibration, windower) if windower else ""
+    seen = {"lanes_avx2.h"}
     return (
-        "/* From streaming_onebit (BSD-3-Clause). Compile as C99, with -ffp-contract=off. */\n"
-        "#ifndef OB_SENSOR_H\n#define OB_SENSOR_H\n\n"
-        f"{_inlined('encode.h')}{constants}{windows}{_inlined('sensor.h')}\n#endif\n"
+        "/* From streaming_onebit (BSD-3-Clause). For C99 or C++11, without -ffast-math. */\n"
+        "#ifndef OB_SENSOR_H\n#define OB_SENSOR_H\n#define OB_DEVICE\n\n"
+        f"{_inlined('encode.h', seen)}{_inlined('window.h', seen) * bool(windower)}"
+        f"{constants}{windows}{_inlined('sensor.h', seen)}\n#endif\n"
     )
 
 
@@ -56,19 +59,16 @@ def _window_constants(calibration: Calibration, windower: Windower) -> str:
     plan = windower.plan
     picks = positions(calibration.features, features_of(plan, windower.names))
     channels = (
-        f"{{(float){step.hex()}, 0, 0, {was_still}}}"
+        f"{{{_float(step)}, 0, 0, {was_still}}}"
         for step, was_still in windower.channels[["step", "was_still"]].tolist()
     )
-    return f"""#define OB_LANES 1
-#define OB_READING float
-{_inlined("window.h")}
-#define OB_WINDOW {plan.length}
+    return f"""#define OB_WINDOW {plan.length}
 #define OB_HOP {plan.hop}
 #define OB_TRANSFORM {plan.size}
 #define OB_BANDS {plan.n_bands}
 {_array("uint32_t OB_EDGES", plan.edges.tolist())}
-{_array("float OB_TAPER", (f"{weight:.8e}f" for weight in plan.taper))}
-{_array("float OB_COSINES", (f"{cosine:.8e}f" for cosine in plan.cosines))}
+{_array("float OB_TAPER", map(_float, plan.taper))}
+{_array("float OB_COSINES", map(_float, plan.cosines))}
 {_array("uint32_t OB_PICKS", range(len(calibration.features)) if picks is None else picks.tolist())}
 {_array("ob_channel OB_CHANNELS", channels)}
 static const ob_window_plan OB_PLAN = {{
@@ -77,11 +77,30 @@ static const ob_window_plan OB_PLAN = {{
 """
 
 
-def _inlined(name: str) -> str:
-    if name == "lanes_avx2.h":
+def _inlined(name: str, seen: set[str]) -> str:
+    if name in seen:
         return ""
+    seen.add(name)
     text = (files("streaming_onebit") / "_kernels" / name).read_text("utf-8")
-    return re.sub(r'#include "(.*)"\n', lambda found: _inlined(found[1]), text)
+    return re.sub(r'#include "(.*)"\n', lambda found: _inlined(found[1], seen), text)
+
+
+def _pairs(values: Array, high_bits: int) -> list[str]:
+    """Each double as the sum of two floats."""
+    fractions, exponents = np.frexp(values)
+    highs = np.ldexp(np.trunc(np.ldexp(fractions, high_bits)), exponents - high_bits)
+    return [
+        f"{{{_float(high)}, {_float(low)}}}"
+        for high, low in zip(highs, values - highs, strict=True)
+    ]
+
+
+def _float(value: float) -> str:
+    if not abs(value) <= float(np.finfo(np.float32).max):
+        raise ValueError(
+            f"a device has 32-bit floats, and this needs {value:g}: rescale the readings"
+        )
+    return f"{np.float32(value):.8e}f"
 
 
 def _array(declaration: str, values: Iterable[object]) -> str:
