@@ -14,14 +14,14 @@ import numpy as np
 import pandas as pd
 
 from streaming_onebit import OneBitClusterer
-from streaming_onebit.integrations.spark import stored_models
+from streaming_onebit.integrations.spark import label_packets
 
 sys.path.append(str(Path(__file__).parent.parent / "examples"))
-from spark_fleet import label_what_has_come, local_cluster
+from spark_fleet import SCHEMA, local_cluster
 
 P, K, PACKET_ROWS, KEYS = 64, 4, 64, (100, 1000)
 DRIFT = 1e-3  # standard deviations a row
-BATCHES = 3
+BATCHES, STATE_BYTES = 5, 54_000
 WARM_UP, MEASURED = 40, 4  # packets for each key; the first batch fills the models' memories
 
 
@@ -38,40 +38,58 @@ def batches() -> list[list[list[bytes]]]:
     return [[own[start:stop] for own in fleet] for start, stop in pairwise(edges)]
 
 
-def later_batch(spark, packets: list[list[list[bytes]]], keys: int) -> tuple[float, int]:
-    """Its median seconds, and the bytes of state after the last."""
+def keep_state(key, frames, state):
+    """All that Spark itself does for a key: its packets come in, and a checkpoint goes back."""
+    list(frames)
+    state.update(state.get if state.exists else (os.urandom(STATE_BYTES),))
+    yield from ()
+
+
+def spark_alone(packets):
+    return packets.groupBy("key").applyInPandasWithState(
+        keep_state, "key string", "model binary", "append", "NoTimeout"
+    )
+
+
+def ours(packets):
+    return label_packets(packets, OneBitClusterer(K, seed=0))
+
+
+def seconds(spark, work, packets: list[list[list[bytes]]], keys: int) -> float:
+    """The median for a later batch of one query."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "packets").mkdir()
         for i, batch in enumerate(packets):
             rows = [(f"s{key}", packet) for key in range(keys) for packet in batch[key]]
             pd.DataFrame(rows, columns=["key", "packet"]).to_parquet(f"{folder}/packets/{i}")
             os.utime(f"{folder}/packets/{i}", (i + 1e9, i + 1e9))  # Spark takes files by their age
-        reports = label_what_has_come(
-            spark, folder, OneBitClusterer(K, seed=0), maxFilesPerTrigger=1
-        )
-        seconds = [report.batchDuration / 1000 for report in reports]
-        [[size]] = (
-            stored_models(spark, f"{folder}/state").selectExpr("sum(length(model))").collect()
-        )
-    return float(np.median(seconds[1:])), size
+        stream = spark.readStream.schema(SCHEMA).option("maxFilesPerTrigger", 1)
+        writer = work(stream.parquet(f"{folder}/packets")).writeStream.trigger(availableNow=True)
+        query = writer.start(f"{folder}/labels", "parquet", checkpointLocation=f"{folder}/state")
+        query.awaitTermination()
+    return float(np.median([report.batchDuration for report in query.recentProgress[2:]])) / 1000
 
 
-def measurements() -> Iterator[list[object]]:
-    packets, (few, many) = batches(), KEYS
+def measurements(packets: list[list[list[bytes]]]) -> Iterator[list[object]]:
     for executors in (1, 2):
         with local_cluster(executors) as spark:
-            (slow, size), (quick, _) = (later_batch(spark, packets, keys) for keys in (many, few))
+            # The larger fleet first, while the JVM warms up on its first batches.
+            both = [
+                [seconds(spark, work, packets, n) for n in KEYS[::-1]]
+                for work in (ours, spark_alone)
+            ]
         rates = (
-            f"{keys * MEASURED * PACKET_ROWS / s:,.0f}" for keys, s in ((few, quick), (many, slow))
+            f"{n * MEASURED * PACKET_ROWS / s:,.0f}"
+            for n, s in zip(KEYS, both[0][::-1], strict=True)
         )
-        yield [
-            executors,
-            *rates,
-            f"{1000 * (slow - quick) / (many - few):.1f}",
-            f"{size / many / 1024:.0f}",
-        ]
+        costs = (f"{1000 * (slow - quick) / (KEYS[1] - KEYS[0]):.1f}" for slow, quick in both)
+        yield [executors, *rates, *costs]
 
 
 if __name__ == "__main__":
+    fleet, model = batches(), OneBitClusterer(K, seed=0)
+    for packet in fleet[0][0]:
+        model.learn_packet(packet)
+    print(f"A key's state: {len(model.__getstate__()) / 1024:.0f} KiB")
     rates = (f"rows/s, {keys:,} keys" for keys in KEYS)
-    print_table(["executors", *rates, "ms for a key more", "KiB a key"], measurements())
+    print_table(["executors", *rates, "ms a key", "ms a key, Spark alone"], measurements(fleet))

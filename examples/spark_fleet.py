@@ -33,15 +33,12 @@ def local_cluster(executors: int = 2, more_settings: dict | None = None) -> Spar
     return spark
 
 
-def label_what_has_come(
-    spark: SparkSession, folder: str, model: OneBitClusterer, **options
-) -> list:
-    """Run the query over the new files in FOLDER/packets. Returns its progress reports."""
-    packets = spark.readStream.schema(SCHEMA).options(**options).parquet(f"{folder}/packets")
+def label_what_has_come(spark: SparkSession, folder: str, model: OneBitClusterer) -> None:
+    """Run the query over the new files in FOLDER/packets."""
+    packets = spark.readStream.schema(SCHEMA).parquet(f"{folder}/packets")
     writer = label_packets(packets, model).writeStream.trigger(availableNow=True)
     query = writer.start(f"{folder}/labels", "parquet", checkpointLocation=f"{folder}/state")
     query.awaitTermination()
-    return query.recentProgress
 
 
 def main(spark: SparkSession) -> None:
