@@ -203,8 +203,8 @@ def others(scale: int) -> Iterator[list[str]]:
 
     X, _ = blobs(500_000 // scale, 256, 8)
     yield ["encoding on two threads over one, wall time", f"{encoding(1) / encoding(2):.2f}x"]
-    extra = importing("streaming_onebit") - importing("river.cluster")
-    yield ["`import streaming_onebit` less `import river.cluster`", f"{extra:+.2f} s"]
+    extra = importing("streaming_onebit._clusterer") - importing("river.cluster")
+    yield ["importing our clusterer, less importing River's", f"{extra:+.2f} s"]
 
 
 def bytes_per_row(scale: int) -> Iterator[list[str]]:

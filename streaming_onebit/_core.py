@@ -129,15 +129,13 @@ class Core:
         return dict_table(completed(x, self.inputs, self.encoder.absent))
 
     def predict_dict(self, x: object) -> int:
-        if not self.encoder.windower:
-            labeller = self.model.for_dicts
-            label = labeller.label(x, False)
-            if label is None:  # keys are absent, or something is unusual
-                row = completed(x, self.features, self.encoder.absent)
-                label = labeller.label(row, True)
-            if label is not None:
-                return label
-        return int(self.predict(self.row(x))[0])
+        labeller = None if self.encoder.windower else self.model.for_dicts
+        if labeller and (label := labeller.label(x, False)) is not None:
+            return label
+        row = completed(x, self.inputs, self.encoder.absent)  # keys are absent, or it is unusual
+        if labeller and (label := labeller.label(row, True)) is not None:
+            return label
+        return int(self.predict(dict_table(row))[0])
 
     def learn_dict(self, x: object) -> None:
         shortcut, encoder = self._shortcut, self.encoder
@@ -180,7 +178,7 @@ class Core:
         return [self._take(delivery) for delivery in deliveries]
 
     def replay(self, packet: Packet, receiver: Receiver) -> list[Stretch]:
-        """Label by the nearest centre, and learn nothing. The books are kept by `receiver`."""
+        """Label by the nearest centre, and learn nothing. `receiver` keeps the ledgers."""
         sections = unpack(packet)
         deliveries = receiver.accept(sections, self.resolve(receiver, sections))
         return [self._take(delivery._replace(status="duplicate")) for delivery in deliveries]

@@ -18,6 +18,8 @@ from .features import Feature, Features
 from .scheme import Scheme
 from .windows import Plan, places_of_means
 
+_LAST, _STEPS = 6, 7  # rows of `levels`, after those of `_kernels/steps.h`
+
 
 def _first_span() -> Array:
     span = np.zeros((), binding.SPAN)
@@ -44,7 +46,7 @@ class Calibrator:
     inverse_spread: Array = field(default_factory=_none)  # (p,)
     sums: Array = field(default_factory=lambda: _none(3, dtype="f4"))  # (3, p)
     history: Array = field(default_factory=lambda: _none(3))  # (3, p)
-    levels: Array = field(default_factory=lambda: _none(8))  # (8, p); then `last` and `steps`
+    levels: Array = field(default_factory=lambda: _none(8))  # (8, p)
     landmarks: Array = field(default_factory=lambda: _none(binding.LANDMARKS, 3))  # (L, 3, p)
     landmark_weights: Array = field(default_factory=lambda: np.zeros((2, binding.LANDMARKS)))
     _pasts: dict[int, float] = field(default_factory=dict, init=False)  # from `widen` to `renew`
@@ -84,7 +86,7 @@ class Calibrator:
         self.sums = np.hstack(
             [self.sums, np.array([was_zero * self.span["sampled"], zeros, zeros], np.float32)]
         )
-        self.levels = np.hstack([self.levels, np.array([*[zeros] * 6, first, zeros])])
+        self.levels = np.hstack([self.levels, np.array([*[zeros] * _LAST, first, zeros])])
         points = np.broadcast_to([zeros, first, zeros], (binding.LANDMARKS, 3, len(first)))
         self.landmarks = np.concatenate([self.landmarks, points], axis=2)
         alone = self.scheme.standardize or self.plan or not self.features
@@ -144,7 +146,7 @@ class Calibrator:
             centres,
             moments.scale,
             moments.level,
-            self.levels[7],
+            self.levels[_STEPS],
         )
         self.moments.compare_with(self.current)
         return self.current

@@ -59,16 +59,36 @@ static inline int ob_gain_of(float mean_square)
     return gain < 0 ? 0 : gain > 255 ? 255 : gain;
 }
 
-static inline size_t ob_nearest_anchor(const ob_codec *codec, const void *row, int is_double, float *z)
+/* The squared distance to an anchor, over the first so many features. */
+static inline float ob_energy_about(const ob_codec *codec, size_t anchor, size_t features, const void *row,
+                                    int is_double, float *z)
 {
     ob_scaling scaling = codec->scaling;
-    size_t padded = OB_PADDED(scaling.features), nearest = 0;
-    float lowest = 0;
-    for (size_t anchor = 0; anchor < codec->n_anchors; anchor++, scaling.centre += scaling.features) {
-        ob_calibrate(&scaling, row, is_double, padded, z);
-        for (size_t j = 0; j < padded; j++) z[j] = ob_clipped(z[j], 1e15f);
-        float energy = ob_dot16(z, z, padded);
-        if (!anchor || energy < lowest) lowest = energy, nearest = anchor;
+    size_t padded = OB_PADDED(features);
+    scaling.centre += anchor * scaling.features, scaling.features = features;
+    ob_calibrate(&scaling, row, is_double, padded, z);
+    float energy = ob_dot16(z, z, padded);
+    if (energy < 1e29f) return energy;
+    for (size_t j = 0; j < padded; j++) z[j] = ob_clipped(z[j], 1e15f);
+    return ob_dot16(z, z, padded);
+}
+
+/* Anchors lie far apart, so the first few features rule out most of them. */
+static inline size_t ob_nearest_anchor(const ob_codec *codec, const void *row, int is_double, float *z)
+{
+    size_t all = codec->scaling.features, few = all < 32 ? all : 32, likeliest = 0;
+    float bounds[OB_LANDMARKS] = {0};
+    for (size_t a = 0; a < codec->n_anchors; a++) {
+        bounds[a] = ob_energy_about(codec, a, few, row, is_double, z);
+        likeliest = bounds[a] < bounds[likeliest] ? a : likeliest;
+    }
+    if (few == all) return likeliest;
+    size_t nearest = likeliest;
+    float lowest = ob_energy_about(codec, likeliest, all, row, is_double, z);
+    for (size_t a = 0; a < codec->n_anchors; a++) {
+        if (a == likeliest || bounds[a] > lowest) continue;
+        float energy = ob_energy_about(codec, a, all, row, is_double, z);
+        if (energy < lowest || (energy == lowest && a < nearest)) lowest = energy, nearest = a;
     }
     return nearest;
 }

@@ -112,7 +112,7 @@ class Receiver:
         return deliveries
 
     def accept(self, sections: list[Section], deliveries: list[Delivery]) -> Iterator[Delivery]:
-        """Enter resolved rows in the books, and say which have come before."""
+        """Enter resolved rows in the ledgers, and say which have come before."""
         self._make_room([(record.source, record.boot) for record, *_ in deliveries if record])
         for section, (record, sequence, codes, _) in zip(sections, deliveries, strict=True):
             if record is None:
@@ -133,7 +133,7 @@ class Receiver:
     def close(self, source: str, boot: int, end: int, may_be_earlier: bool) -> int:
         """Count as lost, and return, the rows at the end of a run that have not come.
 
-        An unknown run that may have been before this receiver's time gets empty books instead.
+        An unknown run that may have been before this receiver's time gets an empty ledger instead.
         """
         is_known = (source, boot) in self._origins
         self._make_room([(source, boot)])
@@ -160,7 +160,7 @@ class Receiver:
                 del self._records[oldest.tag]
 
     def _make_room(self, keys: list[tuple[str, int]]) -> None:
-        """Open books for new origins. At the limit, earlier boots of a source give way."""
+        """Open ledgers for new origins. At the limit, earlier boots of a source give way."""
         wanted = dict.fromkeys(keys)
         new = [Origin(*key) for key in wanted if key not in self._origins]
         excess = len(self.origins) + len(new) - MAX_SOURCES
