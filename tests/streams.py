@@ -1,5 +1,7 @@
 """Seeded streams, and the few steps that most tests share."""
 
+import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -14,6 +16,7 @@ __all__ = [
     "ROOT",
     "agreement",
     "blobs",
+    "commands_in",
     "movements",
     "over_the_wire",
     "packets_of",
@@ -50,6 +53,17 @@ def over_the_wire(X, n_clusters, seed=0, standardize=False, **options):
     model = OneBitClusterer(n_clusters, seed=seed, **options)
     packets = packets_of(X, seed=seed, standardize=standardize)
     return np.concatenate([model.learn_packet(packet) for packet in packets]), model
+
+
+def commands_in(page, folder):
+    """Those of a page of the manual, ready to run in this folder. A `tail` of theirs ends."""
+    (folder / "examples").symlink_to(ROOT / "examples")
+    lines = re.findall(
+        r"^    (.*streaming-onebit .*)", (ROOT / "docs" / page).read_text("utf-8"), re.M
+    )
+    return [
+        line.replace("streaming-onebit", shlex.join(COMMAND)).replace(" -f ", " ") for line in lines
+    ]
 
 
 def run_python(*arguments):

@@ -4,6 +4,7 @@ import contextlib
 import getpass
 import json
 import os
+import shlex
 import signal
 import socket
 import subprocess
@@ -13,7 +14,7 @@ import time
 import numpy as np
 import paho.mqtt.client as mqtt
 import pytest
-from streams import COMMAND, agreement, blobs, movements, packets_of
+from streams import COMMAND, agreement, blobs, commands_in, movements, packets_of
 
 from streaming_onebit import OneBitClusterer
 from streaming_onebit._wire.packet import split
@@ -320,3 +321,15 @@ def test_an_older_broker_works_with_a_warning_and_is_not_tried_for_ever(site):
     assert "speaks only MQTT 3.1.1" in site.publish("--rows 16", rows=64)
     assert "keeps closing the connection" in site.publish("--rows 300", status=1)
     assert site.stop(server).link.learned >= 64
+
+
+@pytest.mark.parametrize("page", ["guide.md", "mqtt.md"])
+def test_the_commands_in_the_manual(site, page):
+    site.start_broker()
+    site.watch()
+    lines = [line.replace("mqtt://localhost", site.url) for line in commands_in(page, site.folder)]
+    serving, publishing = (line for line in lines if "--broker" in line)
+    server = site.start(*shlex.split(serving))
+    wait_until(lambda: "listening" in server.said())
+    assert site.start("sh", "-c", publishing).wait(60) == 0
+    wait_until(lambda: len(site.labels) == 1268)

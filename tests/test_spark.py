@@ -13,7 +13,7 @@ from streams import agreement, blobs, movements, packets_of
 
 from streaming_onebit import OneBitClusterer
 
-pytestmark = [pytest.mark.xdist_group("spark"), pytest.mark.filterwarnings("ignore::FutureWarning")]
+pytestmark = [pytest.mark.xdist_group("spark"), pytest.mark.filterwarnings("ignore:::pyspark")]
 
 X, TRUTH = blobs(4800, 16, 4)
 MODEL = OneBitClusterer("auto", seed=0)
