@@ -58,12 +58,9 @@ def over_the_wire(X, n_clusters, seed=0, standardize=False, **options):
 def commands_in(page, folder):
     """Those of a page of the manual, ready to run in this folder. A `tail` of theirs ends."""
     (folder / "examples").symlink_to(ROOT / "examples")
-    lines = re.findall(
-        r"^    (.*streaming-onebit .*)", (ROOT / "docs" / page).read_text("utf-8"), re.M
-    )
-    return [
-        line.replace("streaming-onebit", shlex.join(COMMAND)).replace(" -f ", " ") for line in lines
-    ]
+    text = (ROOT / "docs" / page).read_text("utf-8").replace(" -f ", " ")
+    lines = re.findall(r"^    (.*streaming-onebit .*)", text, re.MULTILINE)
+    return [line.replace("streaming-onebit", shlex.join(COMMAND)) for line in lines]
 
 
 def run_python(*arguments):
