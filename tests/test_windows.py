@@ -181,7 +181,10 @@ def test_bad_windows_are_named(kind, options, name):
 
 @pytest.mark.parametrize("method", ["learn_many", "predict_many", "segment"])
 def test_a_bad_value_is_named_and_changes_nothing(method):
-    model, frame = OneBitClusterer(window=64, seed=0), pd.DataFrame(X[:900], columns=[*"xyz"])
+    model, frame = (
+        OneBitClusterer(window=64, seed=0),
+        pd.DataFrame(X[:900].copy(), columns=[*"xyz"]),
+    )
     model.learn_many(frame[:100])
     frame.loc[800, "y"], before = np.inf, pickle.dumps(model)
     with pytest.raises(ValueError, match="feature 'y' must be finite"):

@@ -61,7 +61,7 @@ def loads(kind: bytes, schemas: dict[int, type[Stored]], data: bytes) -> Stored:
         raise CheckpointError(f"the checkpoint holds a {held}, not a {_KINDS[kind]}")
     try:
         return msgspec.msgpack.decode(view[_HEAD.size : end], type=schemas[version], dec_hook=_rich)
-    except (ValueError, RecursionError) as error:
+    except (ValueError, msgspec.DecodeError, RecursionError) as error:
         raise CheckpointError(f"the checkpoint is damaged: {error}") from None
 
 

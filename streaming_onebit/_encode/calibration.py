@@ -237,7 +237,10 @@ def _described(packed: bytes) -> Description:
         raise ValueError(f"it is cut, padded, or longer than the limit of {MAX_TEXT} bytes")
     if text.count(b",") > (8 + binding.LANDMARKS) * MAX_WIDTH:
         raise ValueError(f"it is wider than the limit of {MAX_WIDTH} features")
-    return _DESCRIPTIONS.decode(text)
+    try:
+        return _DESCRIPTIONS.decode(text)
+    except msgspec.DecodeError as error:  # which is no ValueError in msgspec 0.19
+        raise ValueError(str(error)) from None
 
 
 @functools.lru_cache(maxsize=64)

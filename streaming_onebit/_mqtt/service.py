@@ -15,6 +15,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+import msgspec
+
 from .._clusterer import OneBitClusterer, core_of
 from .._core import Stretch
 from .._wire.packet import PacketError
@@ -140,7 +142,7 @@ class Service:
                 if message.payload:  # an empty one clears a retained message
                     end = end_in(message.payload)
                     self._ends[end.source, end.boot] = end
-            except ValueError as error:
+            except (ValueError, msgspec.DecodeError) as error:
                 self._count_bad(f"it is no end of a run: {error}")
             return False
         # The session was once used with another --topic.
