@@ -96,6 +96,7 @@ IN_TURN = {
     + lines("2026 03 01 {h:02} {m:02} {a} {b}"),
     "commented names above bare units": "# temp,flow\ndegC,l/s\n" + lines("{a},{b}"),
     "commented names, then a blank line": "# a rig\n# temp,flow\n\n" + lines("{a},{b}"),
+    "a long preamble": "# remarks\n" * 300 + PLAIN,
     "units in words": "temp,flow\nCelsius,litres\n" + lines("{a},{b}"),
     "campbell": '"TOA5","rig","CR1000","1","Std","p.CR1"\n"TIMESTAMP","RECORD","temp","flow"\n'
     '"TS","RN","Deg C",""\n"","","Avg","Smp"\n' + lines('"{t}",{i},{a},{b}'),
@@ -189,6 +190,19 @@ def test_a_pipe_gives_them_too(read, form):
 def test_columns_are_numbered_where_no_line_names_them(read, content, first):
     found = read(content).columns
     assert np.array_equal(np.c_[found[f"column_{first}"], found[f"column_{first + 1}"]], VALUES)
+
+
+def test_names_that_look_like_units_stay_names(read):
+    assert np.array_equal(
+        read("# rig 3, hall 2\nv,a\n" + lines("{a},{b}")).values("v", "a"), VALUES
+    )
+
+
+@pytest.mark.parametrize("head", ["", "temp,flow\n"])
+@pytest.mark.parametrize("word", ["ERR", "OFF"])
+def test_a_first_row_of_words_is_neither_names_nor_units(read, head, word):
+    with pytest.raises(InputError, match=f"line {1 + bool(head)}, .*'{word}' is not a number"):
+        read(f"{head}{word},{word}\n{word},1.5\n2.5,{word}\n" + lines("{a},{b}"))
 
 
 def test_a_short_header_that_starts_with_the_time_names_the_first_columns(read):
@@ -402,3 +416,9 @@ def test_a_damaged_file_is_read_or_refused_in_words(read, form, place, length, j
         assert read(content[:at] + junk + content[at + length :], skip_bad_lines=skips).columns
     except InputError as error:
         assert "log: " in str(error)
+
+
+@pytest.mark.parametrize("later", ["{t},flow,{b}", "{late},flow,{b}\n{late},temp,{a}"])
+def test_tags_that_show_late_on_a_pipe_are_warned_of(read, later):
+    found = read("time,sensor,value\n" + lines("{t},temp,{a}") + lines(later), is_piped=True)
+    assert "seem to be of several tags" in found.summary

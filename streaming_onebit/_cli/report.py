@@ -72,6 +72,9 @@ def bytes_line(n_rows: int, n_features: int, n_bytes: int) -> str:
 
 def column_lines(rows: Rows) -> Iterator[str]:
     reasons = {c.name: c.left_out or ("empty" if c.is_empty else None) for c in rows.columns}
+    for j in rows.clock.columns if rows.clock else ():
+        if rows.columns[j].left_out == "text":
+            reasons[rows.columns[j].name] = "time"
     used = [name for name, reason in reasons.items() if not reason]
     yield f"columns used ({len(used)}): {_listed(used)}"
     left_out = [f"{name} ({reason})" for name, reason in reasons.items() if reason]

@@ -21,7 +21,7 @@ _OVERHEAD = 16  # at most, beside a message's topic and payload
 _NO_SUBSCRIBERS, _PROTOCOL_ERROR, _UNSUPPORTED_VERSION = 16, 130, 132
 # A receiver that is pushed out of its session is back by then, and pushes the newcomer out.
 _PROBATION = 6 * RETRY_SECONDS
-_BRIEF, _MOST_BRIEF = 5, 8  # seconds of a connection, and so many in a row that achieve nothing
+_BRIEF, _MOST_BRIEF = 2, 8  # seconds of a connection, and so many in a row that achieve nothing
 _RIVAL = "another receiver seems to have the client id {!r}; give each its own --client-id"
 
 
@@ -89,14 +89,10 @@ class Broker:
             raise RefusedError(self._too_large(topic, len(payload)))
         if retain and not getattr(self._terms, "RetainAvailable", True):
             raise RefusedError(f"{self._address} retains no messages")
-        self.confirmed(
-            give_up, min(getattr(self._terms, "ReceiveMaximum", 2**16), _MOST_UNCONFIRMED) - 1
-        )
-        expiry = (
-            properties("PUBLISH", MessageExpiryInterval=WEEK)
-            if retain and self._version == 5
-            else None
-        )
+        window = min(getattr(self._terms, "ReceiveMaximum", 2**16), _MOST_UNCONFIRMED)
+        self.confirmed(give_up, all_but=window - 1)
+        expires = retain and self._version == 5
+        expiry = properties("PUBLISH", MessageExpiryInterval=WEEK) if expires else None
         number = self._client.publish(topic, payload, 1, retain, expiry).mid
         with self._changed:
             self._unconfirmed[number] = topic, len(payload)
@@ -142,11 +138,8 @@ class Broker:
         )
         client.on_connect, client.on_disconnect = self._connected, self._disconnected
         client.on_subscribe, client.on_publish = self._subscribed, self._published
-        client.on_message, self._terms, self._may_be_older = (
-            self._received,
-            None,
-            self._version == 5,
-        )
+        client.on_message = self._received
+        self._terms, self._may_be_older = None, self._version == 5
         client.loop_start()
 
         def has_ended() -> bool:
@@ -193,11 +186,8 @@ class Broker:
             self._changed.notify_all()
 
     def _disconnected(self, client: Any, _: object, flags: Any, reason: Any, __: object) -> None:
-        if (
-            reason.value == _PROTOCOL_ERROR
-            and self._is_ready
-            and not flags.is_disconnect_packet_from_server
-        ):
+        is_ours = self._is_ready and not flags.is_disconnect_packet_from_server
+        if is_ours and reason.value == _PROTOCOL_ERROR:
             self._unreadable()
         with self._changed:
             was_brief = time.monotonic() - self._connected_at < _BRIEF
@@ -251,9 +241,8 @@ class Broker:
         if number in self._unconfirmed and number in self._answers:
             (topic, _), reason = self._unconfirmed.pop(number), self._answers.pop(number)
             self.n_unheard += reason.value == _NO_SUBSCRIBERS
-            self._n_brief *= bool(
-                self._session
-            )  # a sender that gets somewhere is only on a bad link
+            if not self._session:  # a sender that gets somewhere is only on a bad link
+                self._n_brief = 0
             if reason.is_failure:
                 self._fail(f"{self._address} refused a message on {topic}: {reason}")
         self._changed.notify_all()

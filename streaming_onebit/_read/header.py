@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
-from .numbers import is_missing, is_number, is_word
+from .numbers import is_number, is_word
 from .options import Options, name_key
 from .times import is_order_name
 
@@ -28,6 +29,7 @@ class Body:
 
     columns: list[tuple[str, ...]]
     numeric: list[int]
+    strays: Counter[str]  # the words in the numeric columns, by the lines that have them
     is_first_quoted: bool
     may_end_early: bool  # whether the rows can lack a last column; among spaces it would not show
     options: Options
@@ -45,10 +47,7 @@ class Body:
         cells = [row[j].strip() for j in self.numeric if j < len(row)]
         if any(map(is_number, cells)):
             return not are_units(cells)
-        words = [cell for cell in cells if not is_missing(cell)]
-        return self._repeats_below(row) or all(
-            word in self.options.missing or _FAILED_READING.fullmatch(word) for word in words
-        )
+        return self._repeats_below(row) or self._has_failed(row)
 
     def header_line(self, above: dict[int, list[str]]) -> int | None:
         """Titles and rows of groups have few distinct cells, and units look like units."""
@@ -73,6 +72,7 @@ class Body:
                 and sum(map(is_word, row)) >= max(self.width / 2, 1)
                 and not any(map(_TIMESTAMP.match, row))
                 and not self._repeats_below(row)
+                and not (self._has_words_for_numbers(row) and self._has_failed(row))
             )
 
         fitting = {i for i, row in above.items() if fits(i, row)}
@@ -104,6 +104,21 @@ class Body:
         if self._has_row_names():  # R gives their column no name
             return ["", *names]
         return None if self.width - 1 in self.numeric else [*names, ""]
+
+    def _has_words_for_numbers(self, row: list[str]) -> bool:
+        """A lone column may well be named `error`, and wavelengths name theirs with numbers."""
+        return len(self.numeric) > 1 and any(is_word(row[j]) for j in self.numeric if j < len(row))
+
+    def _has_failed(self, row: list[str]) -> bool:
+        """Whether its only words, where numbers belong, are what sensors give for want of one."""
+        cells = [row[j].strip() for j in self.numeric if j < len(row)]
+        own = any(map(is_number, row))  # then it has been counted itself
+        return all(
+            word in self.options.missing
+            or self.strays[word] > own
+            or _FAILED_READING.fullmatch(word)
+            for word in filter(is_word, cells)
+        )
 
     def _repeats_below(self, row: list[str]) -> bool:
         """A header's words do not all stand in their own columns again."""

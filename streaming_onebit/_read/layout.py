@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import csv
+import math
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .header import Body, are_units
 from .lines import is_content
@@ -18,6 +18,7 @@ from .tags import names_tags_and_values
 SPACES, WIDE_SPACES = " ", "  "
 
 _DELIMITERS = ("\t", ";", "|", ",", SPACES, WIDE_SPACES)
+_SURE_UNIT = re.compile(r"[\[(°%/]|deg", re.IGNORECASE)
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 
 
@@ -28,8 +29,8 @@ class Layout:
     header: list[str] | None  # as it stands in the file
     start: int  # how many lines come before the first row
     fewest_cells: int  # in a row; the columns after these may be left off
-    merit: tuple[bool, int, bool] = (False, 0, False)
-    notes: tuple[str, ...] = ()
+    merit: tuple[bool, float, bool] = (False, 0, False)
+    notes: list[str] = field(default_factory=list)
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -54,12 +55,9 @@ def _layout(lines: list[str], delimiter: str, options: Options) -> Layout | None
     rows = {i: split(line, delimiter) for i, line in enumerate(lines) if is_content(line)}
     check_columns(max(map(len, rows.values()), default=0))
     at = min(rows, default=0)
-    if options.header is not False and names_tags_and_values(top := rows.get(at, [])):
-        names = [name.strip() for name in top]  # the first tags' values may all be words
-        if all(len(row) == len(top) for row in rows.values()) and not are_units(
-            rows.get(at + 1, [])
-        ):
-            return Layout(delimiter, names, top, at + 1, len(top), (True, 10**9, True))
+    if options.header is not False and _heads_tags(rows, at):
+        names = [name.strip() for name in rows[at]]
+        return Layout(delimiter, names, rows[at], at + 1, len(names), (True, math.inf, True))
     numbered = {i: row for i, row in rows.items() if any(map(is_number, row))}
     if not numbered:
         return None
@@ -75,96 +73,110 @@ def _layout(lines: list[str], delimiter: str, options: Options) -> Layout | None
     most = max(filled.values())
     first = next(i for i in usual if 2 * filled[i] > most)
     columns = list(zip(*(row for i, row in usual.items() if i >= first), strict=True))
-    body = Body(columns, numeric, lines[first].startswith('"'), delimiter[0] != " ", options)
-    digits = sum(
-        sum(map(str.isdigit, row[j]))
+    strays = Counter(
+        word
         for row in usual.values()
-        for j in numeric
-        if is_number(row[j])
+        for word in {row[j].strip() for j in numeric}
+        if is_word(word)
     )
-    return _with_header(lines, delimiter, rows, first, body, digits)
+    body = Body(
+        columns, numeric, strays, lines[first].startswith('"'), delimiter[0] != " ", options
+    )
+    numbers = (row[j] for row in usual.values() for j in numeric if is_number(row[j]))
+    return _Top(lines, delimiter, rows, first, body).layout(sum(map(str.isdigit, "".join(numbers))))
 
 
-def _with_header(
-    lines: list[str],
-    delimiter: str,
-    rows: dict[int, list[str]],
-    first: int,
-    body: Body,
-    digits: int,
-) -> Layout:
-    start, notes = _first_row_without_header(rows, first, body), []
-    at, header = _header(lines, delimiter, rows, first, start, body)
-    names = body.fitted(header) if header else None
-    if header and len(header) != len(names or ()) and not (names and names[-1] and not names[0]):
-        if not names:
+def _heads_tags(rows: dict[int, list[str]], at: int) -> bool:
+    """Its header is known by its names, since the first tags' values may all be words."""
+    if not names_tags_and_values(rows.get(at, [])) or are_units(rows.get(at + 1, [])):
+        return False
+    return all(len(row) == len(rows[at]) for row in rows.values())
+
+
+@dataclass
+class _Top:
+    """The lines above `first`, the first row that is full of numbers."""
+
+    lines: list[str]
+    delimiter: str
+    rows: dict[int, list[str]]  # the cells of the lines that are no comments
+    first: int
+    body: Body
+
+    def layout(self, digits: int) -> Layout:
+        body, start = self.body, self._first_row_without_header()
+        at, header = self._header(start)
+        names, notes = body.fitted(header) if header else None, []
+        if names:
+            below = (i for i, row in self.rows.items() if i > at and any(map(str.strip, row)))
+            start = next((i for i in below if body.is_row(self.rows[i])), len(self.lines))
+        elif header:
             notes.append(f"line {at + 1} has too few names for the columns, so they are numbered")
-        elif len(header) < len(names):
+        if count := sum(bool(line.strip()) for line in self.lines[:start]) - (
+            header != [] and at < start
+        ):
+            origin = f"the names are from line {at + 1}; " if names else ""
+            notes.append(
+                f"{origin}{count} line(s) above line {start + 1} skipped as title or units"
+            )
+        if not names:
+            names = [f"column_{j + 1}" for j in range(body.width)]
+            return Layout(
+                self.delimiter, names, None, start, body.width, (False, digits, False), notes
+            )
+        if len(header) < len(names) and not names[-1]:
             notes.append(f"line {at + 1} has no name for the last column")
-    if names:
-        below = (i for i, row in rows.items() if i > at and any(map(str.strip, row)))
-        start = next((i for i in below if body.is_row(rows[i])), len(lines))
-    skipped = [i + 1 for i in range(start) if lines[i].strip() and not (header and i == at)]
-    if skipped:
-        origin = f"the names are from line {at + 1}; " if names else ""
-        notes.append(
-            f"{origin}{len(skipped)} line(s) above line {start + 1} skipped as title or units"
-        )
-    if not names:
-        names = [f"column_{j + 1}" for j in range(body.width)]
-        return Layout(delimiter, names, None, start, body.width, (False, digits, False), (*notes,))
-    if (fewest := min(len(names), len(body.columns))) < len(names):
-        notes.append(f"rows that lack a cell are taken to lack the last, {names[-1]!r}")
-    merit = (
-        bool(header[-1].strip() or names[-1]) and bool(digits),
-        digits,
-        len(header) >= body.width,
-    )
-    return Layout(delimiter, names, header, start, fewest, merit, (*notes,))
+        if (fewest := min(len(names), len(body.columns))) < len(names):
+            notes.append(f"rows that lack a cell are taken to lack the last, {names[-1]!r}")
+        fits = bool(digits and (header[-1].strip() or names[-1]))
+        merit = fits, digits, len(header) >= body.width
+        return Layout(self.delimiter, names, header, start, fewest, merit, notes)
 
+    def _header(self, start: int) -> tuple[int, list[str]]:
+        """Its line and its cells, which are none if there is no header."""
+        body, rows = self.body, self.rows
+        if body.options.header is False:
+            return 0, []
+        at = body.header_line({i: row for i, row in rows.items() if i < self.first})
+        if at is None and (body.options.header or body.is_numbered_header(rows[self.first])):
+            at = self.first
+        if at is None:
+            return self._commented_header(start) or (0, [])
+        # Names such as t, v and a look like units too, so it takes a surer sign.
+        is_units = are_units(rows[at]) and _SURE_UNIT.search(" ".join(rows[at]))
+        return (is_units and self._commented_header(at)) or (at, rows[at])
 
-def _header(
-    lines: list[str], delimiter: str, rows: dict[int, list[str]], first: int, start: int, body: Body
-) -> tuple[int, list[str]]:
-    """Its line and its cells, which are none if there is no header."""
-    if body.options.header is False:
-        return 0, []
-    at = body.header_line({i: row for i, row in rows.items() if i < first})
-    if at is None and (body.options.header or body.is_numbered_header(rows[first])):
-        at = first
-    found = (start, []) if at is None else (at, rows[at])
-    # NumPy writes its header as a comment, and weather services put their units below that.
-    for i in reversed(range(found[0])):
-        if found[1] and not are_units(found[1]):
-            break
-        if lines[i].strip():
-            cells = split(lines[i].lstrip("#%/ "), delimiter)
-            is_data = not any(map(is_word, cells)) and _is_like(cells, rows[first])
-            if i in rows or is_data or not body.width <= len(cells) <= len(body.columns):
+    def _commented_header(self, below: int) -> tuple[int, list[str]] | None:
+        """NumPy writes its header as a comment, and weather services put their units below that."""
+        found, points = None, ["." in cell for cell in self.rows[self.first]]
+        for i in (i for i in reversed(range(below)) if self.lines[i].strip()):
+            cells = split(self.lines[i].lstrip("#%/ "), self.delimiter)
+            # A row that was commented out has fractions where the next has; wavelengths do not.
+            is_row = not any(map(is_word, cells)) and ["." in cell for cell in cells] == points
+            if (
+                i in self.rows
+                or is_row
+                or not self.body.width <= len(cells) <= len(self.body.columns)
+            ):
                 break
             found = i, cells
-    if at is not None and found[0] != at and body.options.header is None and delimiter[0] == " ":
-        # Among spaces, a comment of the right length is too often prose, and t, v and a are names.
-        return found if re.search(r"[\[(°%/]|deg", " ".join(rows[at])) else (at, rows[at])
-    return found
+            if not are_units(cells):
+                break
+        return found
+
+    def _first_row_without_header(self) -> int:
+        """Rows above the first good one belong to the table too, even beyond a bad line."""
+        body, first = self.body, self.first
+        above = {i: row for i, row in self.rows.items() if i < first and any(map(str.strip, row))}
+        whole = {i for i, row in above.items() if len(row) == len(body.columns)}
+        own = {i for i in whole if body.is_row(above[i])}
+        if body.options.header is False:
+            own |= {i for i in whole if whole.issuperset(range(i, first))}
+        # One or two lines of bare numbers may be a title, such as the table's size. More are rows.
+        bare = [i for i, row in above.items() if body.is_row(row) and _is_bare(row)]
+        return min([first, *own, *(bare if len(bare) > 2 else [])])
 
 
-def _is_like(cells: Sequence[str], row: Sequence[str]) -> bool:
-    """A row that was commented out has fractions where the next has them; wavelengths do not."""
-    return ["." in cell for cell in cells] == ["." in cell for cell in row]
-
-
-def _first_row_without_header(rows: dict[int, list[str]], first: int, body: Body) -> int:
-    """Rows above the first good one belong to the table too, even beyond a bad line."""
-    above = {i: row for i, row in rows.items() if i < first and any(map(str.strip, row))}
-    whole = [i for i, row in above.items() if len(row) == len(body.columns)]
-    if body.options.header is False:
-        own = [
-            i for i in whole if all(j in whole for j in range(i, first)) or body.is_row(above[i])
-        ]
-    else:
-        own = [i for i in whole if body.is_row(above[i])]
-    # One or two lines of bare numbers may be a title, such as the table's size. More are rows.
-    bare = [i for i, row in above.items() if body.is_row(row) and not any(map(is_word, row[1:]))]
-    bare = [i for i in bare if not is_word(above[i][0]) or above[i][0][0].isdigit()]
-    return min([first, *own, *(bare if len(bare) > 2 else [])])
+def _is_bare(row: list[str]) -> bool:
+    """No words, but for a time at its start."""
+    return not any(map(is_word, row[1:] if row[0][:1].isdigit() else row))

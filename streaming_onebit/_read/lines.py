@@ -89,9 +89,13 @@ class Lines:
         else:
             self.remarks.bad_line(f"line {self.number} {cause}", advice)
 
-    def sample(self, is_enough: Callable[[list[str]], bool], most: int = SAMPLE_ROWS) -> list[str]:
+    def sample(self, is_enough: Callable[[list[str]], bool], most: int | None = None) -> list[str]:
         """The next lines, left unread. A live input is waited for only until they are enough."""
         patience = _PATIENCE
+        if most is None:  # the comments at the top, which `opening` has read past, do not count
+            most = SAMPLE_ROWS + next(
+                (i for i, line in enumerate(self._ready) if is_content(line)), 0
+            )
         while len(self._ready) < most and sum(map(len, self._ready)) < _SAMPLE_CHARACTERS:
             start = time.monotonic()
             if self._ready and self.would_wait(patience) and is_enough(self._head(most)):

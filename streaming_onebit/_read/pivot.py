@@ -8,8 +8,8 @@ import math
 import sqlite3
 import statistics
 import unicodedata
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from .keyed import Keyed, read_keyed
@@ -19,7 +19,7 @@ from .tags import Tags
 
 _NO_STATE = {"unavailable", "unknown"}  # Home Assistant's words for a missing value
 _ROWS_AT_ONCE = 4096
-_ROWS_JUDGED = 20_000
+_ROWS_JUDGED, _ROWS_WATCHED = 20_000, 32
 _APART = "\0"  # which no cell holds
 
 
@@ -248,16 +248,37 @@ def pivoted_stream(source: Source, tags: Tags, options: Options) -> Source:
         rest = (next(iter(timed(pivot.readings([record]))), None) for record in source.records)
         return pivot.table(head, rest, is_whole=False)
 
-    def checked(record: Record) -> Record:
-        for _, reading in pivot.readings([record]):
-            if reading.tag:
-                pivot.refuse(reading, "has a new tag")
-                return record[0], []
-        return record
-
-    if tags.are_declared:
-        source.records = map(checked, source.records)
+    if tags.are_likely:
+        source.records = _watched(pivot, source.records, head)
     return source
+
+
+def _watched(pivot: _Pivot, records: Iterator[Record], head: list[_Reading]) -> Iterator[Record]:
+    """The first lines of a pipe showed no tags. If later ones do, that must not pass in silence."""
+    recent = deque(head, _ROWS_WATCHED)
+    for count, record in enumerate(records, 1):
+        for _, reading in pivot.readings([record]):
+            if pivot.tags.are_declared and reading.tag:
+                pivot.refuse(reading, "has a new tag")
+                record = record[0], []
+            recent.append(reading)
+        yield record
+        if count % 16 == 0 and not pivot.tags.are_declared and _look_like_tags(recent, pivot):
+            remarks, text = (
+                pivot.source.remarks,
+                "warning: its rows seem to be of several tags; name the file, to have them pivoted",
+            )
+            (remarks.warn or remarks.notes.append)(text)
+            break
+    yield from records
+
+
+def _look_like_tags(readings: Sequence[_Reading], pivot: _Pivot) -> bool:
+    starts_again = any(
+        a.tag != b.tag and b.time <= readings[0].time < a.time
+        for a, b in itertools.pairwise(readings)
+    )
+    return starts_again or pivot.is_shown_by(list(readings))
 
 
 def _folded(name: str) -> str:

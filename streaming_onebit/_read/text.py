@@ -22,6 +22,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "big5"]
+_COMMON_HANZI = re.compile(rb"(?:[\0-\x7f]|[\xa1-\xa3\xb0-\xd7][\xa1-\xfe])*")  # of GB 2312
 _STRAY = re.compile("[\udc80-\udcff]")  # as `surrogateescape` leaves them
 _AS_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
@@ -94,7 +95,10 @@ def _guessed_encoding(data: bytes) -> str:
         return "utf-8"
     if _is_korean(sample):
         return "cp949"
-    best = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    pages = _CODE_PAGES
+    if _COMMON_HANZI.fullmatch(sample):  # so may Russian be, but it has no byte below 0xC0
+        pages = ["gb18030"] if re.search(rb"[\xa1-\xbf]", sample) else ["cp1251", "gb18030"]
+    best = charset_normalizer.from_bytes(sample, cp_isolation=pages).best()
     return best.encoding if best else "cp1252"
 
 
