@@ -97,6 +97,7 @@ IN_TURN = {
     "commented names above bare units": "# temp,flow\ndegC,l/s\n" + lines("{a},{b}"),
     "commented names, then a blank line": "# a rig\n# temp,flow\n\n" + lines("{a},{b}"),
     "a long preamble": "# remarks\n" * 300 + PLAIN,
+    "a first cell like a pair": "rig,temp,flow\n" + lines("unit:{y},{a},{b}"),
     "units in words": "temp,flow\nCelsius,litres\n" + lines("{a},{b}"),
     "campbell": '"TOA5","rig","CR1000","1","Std","p.CR1"\n"TIMESTAMP","RECORD","temp","flow"\n'
     '"TS","RN","Deg C",""\n"","","Avg","Smp"\n' + lines('"{t}",{i},{a},{b}'),
@@ -184,12 +185,31 @@ def test_a_pipe_gives_them_too(read, form):
         ("temp,flow\n" + lines("{t},{a},{b}").replace("Z,", "Z,5,").replace(",5,", ",x,"), 3),
         ("left,right\n" + lines("{a},{b},1.5"), 1),
         (lines("2026 3 1 {h} {m} {a} {b}"), 6),
+        (lines("Mar 1 {h:02}:{m:02},{a},{b}"), 2),
         (f"# {VALUES[0, 0]},{VALUES[0, 1]}\n" + lines("{a},{b}"), 1),
     ],
 )
 def test_columns_are_numbered_where_no_line_names_them(read, content, first):
     found = read(content).columns
     assert np.array_equal(np.c_[found[f"column_{first}"], found[f"column_{first + 1}"]], VALUES)
+
+
+@pytest.mark.parametrize(
+    ("template", "names"),
+    [
+        ("Temperature: {a}°C {b}°F", ("Temperature", "Temperature.2")),
+        ("acc={a},{b}", ("acc", "acc.2")),
+        ("Push X: a, Y: {a} m/s^2\nTurn X: b, Y: {b} rad/s\n", ("Push Y", "Turn Y")),
+    ],
+)
+def test_serial_values_without_a_name_of_their_own(read, template, names):
+    assert np.array_equal(read(lines(template)).values(*names), VALUES)
+
+
+def test_commas_in_a_serial_log_part_three_numbers_and_join_two(read):
+    assert read("v=1,5;acc=7,2,3\nv=2,5;acc=4,9,3\n" * 3).values("v", "acc", "acc.2", "acc.3")[
+        0
+    ].tolist() == [1.5, 7, 2, 3]
 
 
 def test_names_that_look_like_units_stay_names(read):

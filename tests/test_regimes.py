@@ -92,6 +92,13 @@ def test_noise_has_no_regimes_and_its_halves_are_barely_distinct():
     assert "barely distinct" in regimes(lfilter([1], [1, -0.9], NOISE, axis=0), "-k 2")[1]
 
 
+def test_a_regime_too_many_is_barely_distinct_even_if_hindsight_makes_it_last():
+    X = NOISE[:, :2] + 8 * (np.arange(3000) // 250 % 2)[:, None]
+    for seed in range(4):
+        assert "hint" not in regimes(X, f"--seed {seed}")[1]
+        assert re.search("barely distinct|only 2 of the 3", regimes(X, f"-k 3 --seed {seed}")[1])
+
+
 def test_a_small_step_that_lasts_gets_a_hint_and_no_warning():
     X = NOISE[:, :1] + 2 * (np.arange(3000) // 300 % 2)[:, None]
     assert "hint: -k 2 also gives" in regimes(X)[1]

@@ -40,6 +40,17 @@ def holds_table(head: list[str], options: Options) -> bool:
     return layout is not None and layout.start < len(head)
 
 
+def has_header(head: list[str], options: Options) -> bool:
+    """One with a name for each cell, and no spaces to split a title by."""
+    layout = find_layout(head, options)
+    return bool(
+        layout
+        and layout.header
+        and layout.delimiter[0] != " "
+        and len(layout.header) == layout.fewest_cells
+    )
+
+
 def read_body(lines: Lines, layout: Layout, quote: str = '"') -> Source:
     records = _records(lines, layout, quote)
     return Source(

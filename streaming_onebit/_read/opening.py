@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from .arff import is_arff, read_arff
 from .binary import is_wav, read_npy, read_parquet, read_wav
-from .delimited import holds_table, read_delimited
+from .delimited import has_header, holds_table, read_delimited
 from .foreign import check_not_foreign
 from .json_text import is_json, json_rows
 from .keyed import Keyed, all_names, read_keyed
@@ -112,7 +112,8 @@ class _Opener:
         head = lines.sample(is_enough)
         if is_line_protocol(head):
             return line_protocol_rows
-        return serial_rows if is_serial_log(head) else None
+        # A table's first cell may be such as `unit:7`, and the others would pass for its values.
+        return serial_rows if is_serial_log(head) and not has_header(head, self.options) else None
 
     def _lines(self, stream: Stream, remarks: Remarks) -> Lines:
         lines = Lines(decoded(stream, self.options.encoding, remarks), remarks, stream.is_idle)

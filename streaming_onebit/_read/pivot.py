@@ -90,7 +90,7 @@ class _Pivot:
         source.remarks.note(
             f"its rows were pivoted by time, into a column for each tag in {listed}"
             + (f", without {', '.join(map(repr, self.dropped))}" if self.dropped else "")
-            + "; --ignore with that column keeps them as they are"
+            + "; --ignore on the tags prevents that"
         )
         spellings = Counter(map(_folded, names.values()))
         if alike := [name for name in names.values() if spellings[_folded(name)] > 1]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -13,20 +14,20 @@ from .numbers import is_number
 
 TIME = "timestamp"
 
+_MOST_PAIRS = 256  # on a line
+
 _STAMP = r"(?:\d+[-/.]\d+[-/.]\d+[T ])?\d+:\d\d(?::\d\d(?:[.,]\d+)?)?(?:Z|[-+]\d\d:?\d\d)?"
 _START = re.compile(
     rf"\s*(?:[\[(]?\s*({_STAMP}|\d+(?:\.\d+)?)[\])]?:?[\s,;|]+(?:->?\s+)?)?"
     r"(?:\[?(?:INFO|DEBUG|DATA)\]?:?\s+(?:-\s+)?)?>?"
 )
-_PAIR = re.compile(
-    r"(?P<name>[^\W\d][\w ./()\[\]°%#-]{0,60}?)\s*[:=]\s*"
-    rf'(?:"(?P<quoted>[^"]*)"|(?P<stamp>{_STAMP})'
-    r"|(?P<number>[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?)"
-    r"|(?P<word>[^\s,;|:=]*))"
-)
+_NAME = re.compile(r"([^\W\d][\w ./()\[\]°%#-]{0,60}?)(?!(?<=\b\d\d):\d\d)\s*[:=]\s*")  # no 12:30
+_DIGITS = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
+_VALUE = re.compile(rf'"[^"]*"|{_STAMP}|(?P<number>[-+]?\d+,\d++(?![.,]\d)|{_DIGITS})|[^\s,;|:=]*')
+_FURTHER_VALUE = re.compile(rf"(?P<number>{_DIGITS})")
 _UNIT = re.compile(r" ?([^\s\d,;|:=][^\s,;|:=]{0,11}+)(?! *[:=])")
-_BETWEEN = re.compile(r"[\s,;|]+|$")
 _REST_OF_WORD = re.compile(r"[^\s,;|:=]*")
+_BETWEEN = re.compile(r"[\s,;|]+|$")
 
 
 def is_serial_log(head: list[str]) -> bool:
@@ -106,19 +107,31 @@ def _pairs(line: str) -> dict[str, tuple[str, str]] | None:
     start = _START.match(line)
     assert start is not None
     pairs, at = {TIME: (start[1], "")} if start[1] else {}, start.end()
-    while at < len(line) or at == start.end():
-        if not (pair := _PAIR.match(line, at)):
+    name = ""
+    while at < len(line) or not name:
+        if named := _NAME.match(line, at):
+            group, _, axis = name.rpartition(" ")  # as in `Rotation X: 1, Y: 2`
+            name = f"{group} {named[1]}" if group and len(axis) == len(named[1]) == 1 else named[1]
+        found = _VALUE.match(line, named.end()) if named else _FURTHER_VALUE.match(line, at)
+        if not found or not name:
             return None
-        name, count = pair["name"], 1
-        while name in pairs:
-            name = f"{pair['name']}.{(count := count + 1)}"
-        value = pair["number"] or pair["stamp"] or pair["quoted"] or pair["word"] or ""
-        at, unit = pair.end(), ""
-        if pair["number"] and (found := _UNIT.match(line, at)) and UNIT.fullmatch(found[1]):
-            at, unit = found.end(), found[1]
-        elif pair["number"] and (rest := _REST_OF_WORD.match(line, at)):  # as in 0x1F or 1.2.3
-            at, value = rest.end(), value + rest[0]
+        value, unit, at = _with_unit(found)
         if not (between := _BETWEEN.match(line, at)):
             return None
-        pairs[name], at = (value, unit), between.end()
+        spellings = itertools.chain([name], (f"{name}.{n}" for n in itertools.count(2)))
+        pairs[next(own for own in spellings if own not in pairs)], at = (value, unit), between.end()
+        if len(pairs) > _MOST_PAIRS:
+            return None
     return pairs
+
+
+def _with_unit(found: re.Match[str]) -> tuple[str, str, int]:
+    """The value, its unit, and where they end."""
+    line, end = found.string, found.end()
+    if not found["number"]:
+        return found[0].strip('"'), "", end
+    if (unit := _UNIT.match(line, end)) and UNIT.fullmatch(unit[1]):
+        return found[0], unit[1], unit.end()
+    rest = _REST_OF_WORD.match(line, end)  # as in 0x1F or 1.2.3
+    assert rest is not None
+    return found[0] + rest[0], "", rest.end()

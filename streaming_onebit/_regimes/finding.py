@@ -29,6 +29,7 @@ class Regimes:
     separations: Array  # for each regime, as `OneBitClusterer.separation`
     window: int  # 0 without windows
     memory: float  # the rows over which a channel's wandering within a regime lasts
+    least_gap: float  # between two regimes' means, in the channels' deviations within regimes
 
     def __len__(self) -> int:
         return len(self.separations)
@@ -52,7 +53,8 @@ class Regimes:
     @property
     def are_steady(self) -> bool:
         """Whether visits far outlast the rows' own memory, which proves even a small gap."""
-        return not self.window and len(self) > 1 and self.usual_rows > _STEADY * self.memory
+        is_apart = len(self) > 1 and self.least_gap > 1  # hindsight makes even noise's halves last
+        return is_apart and not self.window and self.usual_rows > _STEADY * self.memory
 
     @property
     def are_clear(self) -> bool:
@@ -81,20 +83,23 @@ def find_regimes(log: Log, **parameters: Any) -> Regimes:
     ids, firsts, labels = np.unique(segment_rows(core, log.table), True, True)
     order, separation = firsts.argsort(), model.separation
     labels, separations = order.argsort()[labels], np.array([separation[i] for i in ids[order]])
-    return Regimes(labels, separations, model.window or 0, _memory(log, labels))
+    return Regimes(labels, separations, model.window or 0, *_memory_and_gap(log, labels))
 
 
-def _memory(log: Log, labels: Array) -> float:
-    """The correlation time about the regimes' means, in the channels that tell them apart."""
+def _memory_and_gap(log: Log, labels: Array) -> tuple[float, float]:
+    """The memory is the correlation time, in the channels that tell the regimes apart."""
     starts = np.linspace(0, len(log), 16, endpoint=False).astype(int)
     rows = np.unique(starts[:, None] + np.arange(max(_MOST_ENTRIES // 16 // len(log.channels), 4)))
     values, labels = log.values[rows := rows[rows < len(log)]], labels[rows]
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of empty channels
         values = (values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0)
-        for regime in np.unique(labels):
-            values[labels == regime] -= np.nanmean(values[labels == regime], axis=0)
+        present, labels = np.unique(labels, return_inverse=True)
+        means = np.array([np.nanmean(values[labels == c], axis=0) for c in range(len(present))])
+        values -= means[labels]
         left = np.nanvar(values, axis=0)
         correlations = np.nanmean(values[1:] * values[:-1], axis=0) / left
         weights = np.nan_to_num(1 - left) ** 2 + 1e-12
         correlation = np.average(np.nan_to_num(correlations).clip(0, 0.9999), weights=weights)
-    return float((1 + correlation) / (1 - correlation))
+        squares = [np.nansum((means[:c] - own) ** 2 / left, axis=1) for c, own in enumerate(means)]
+    least_gap = np.sqrt(np.concatenate(squares).min(initial=np.inf))
+    return float((1 + correlation) / (1 - correlation)), float(least_gap)
