@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from river import datasets
 from streams import agreement, blobs
 
 from streaming_onebit import OneBitClusterer
@@ -62,3 +63,18 @@ def test_empty_and_tiny_models_merge():
 def test_unlike_models_are_refused():
     with pytest.raises(ValueError, match="n_clusters"):
         OneBitClusterer(2).merge(OneBitClusterer(3))
+
+
+def test_most_short_shards_of_a_real_stream_get_over_a_first_wrong_split():
+    rows, truth = zip(
+        *((list(x.values()), y) for x, y in datasets.Shuttle().take(20_000)), strict=True
+    )
+    X, scores = np.array(rows, float), []
+    for seed in range(10):
+        shards = [OneBitClusterer(2, True, 8 * seed + i) for i in range(8)]
+        for shard, part in zip(
+            shards, np.split(np.random.default_rng(seed).permutation(X), 8), strict=True
+        ):
+            shard.learn_many(part)
+        scores += [agreement(truth, shard.predict_many(X)) for shard in shards]
+    assert np.mean(np.array(scores) > 0.5) > 2 / 3

@@ -8,6 +8,9 @@
 /* With standardizing, a feature is measured mostly against its variance within the clusters, so one
  * that parts them counts more. This much of its whole variance keeps it from counting for all. */
 #define OB_WHOLE_SHARE 0.1
+/* That measure favours the split that is there. Where a better one can come only by a swap, among
+ * single rows and a fixed number of clusters, a first wrong split would too often stay. */
+#define OB_WHOLE_SHARE_FOR_SWAPS 0.4
 #define OB_ROWS_FOR_CLUSTERS 64 /* before which they say nothing of a feature */
 
 /* Each feature's variance among the cells' means, and within the clusters. */
@@ -34,6 +37,7 @@ static void choose_units(ob_model *m, const ob_view *view, double *units)
 {
     double *among = m->columns + m->stride, *within = among + m->stride, largest = 0;
     int is_standardized = (int)(m->clock->is_standardized |= view->deviations > 0), exponent;
+    double whole = m->fewest_clusters == m->most_clusters && !view->overlap ? OB_WHOLE_SHARE_FOR_SWAPS : OB_WHOLE_SHARE;
     split_variance(m, among, within, within + m->stride);
     for (size_t j = 0; j < m->features; j++) {
         double old = m->unit[j], apart = sqrt(among[j]) * old;
@@ -44,7 +48,7 @@ static void choose_units(ob_model *m, const ob_view *view, double *units)
         unit = unit > apart ? unit < 1e152 ? unit : 1e152 : apart;
         if (is_standardized && is_scaled && old > 0 && m->clock->n_rows > OB_ROWS_FOR_CLUSTERS) {
             double share = sqrt(within[j]) * old / unit;
-            unit *= sqrt(OB_WHOLE_SHARE + (1 - OB_WHOLE_SHARE) * (share < 1e3 ? share * share : 1e6));
+            unit *= sqrt(whole + (1 - whole) * (share < 1e3 ? share * share : 1e6));
         }
         units[j] = unit < 1e152 ? unit : 1e152, largest = units[j] > largest ? units[j] : largest;
     }
