@@ -1,10 +1,11 @@
 /* All the loops as one table, for portable.c and avx2.c to compile. */
 #include "assign.h"
 #include "jumps.h"
-#include "pairs.h"
 #include "learn.h"
 #include "moments.h"
+#include "pairs.h"
 #include "signs.h"
+#include "window.h"
 
 static int encode(const ob_codec *codec, ob_rows rows, uint64_t sequence, uint8_t *codes, float *scratch)
 {

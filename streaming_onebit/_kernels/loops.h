@@ -6,7 +6,7 @@
 #include <math.h>
 
 #include "model.h"
-#include "window.h"
+#include "window_state.h"
 
 typedef struct {
     const char *data;

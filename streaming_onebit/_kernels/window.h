@@ -5,43 +5,15 @@
 
 #include <string.h>
 
-#include "codec.h"
+#include "window_state.h"
 
-#ifdef OB_DEVICE
-#define OB_LANES 1
-#define OB_READING float
-#else
-#define OB_LANES 8
-#define OB_READING double
-#endif
 #define OB_LEAKAGE 0.03f /* the share of a window's power that every band is given, since nulls are noise */
 #define OB_DEPTH 64.0f   /* how far below the quietest window's RMS silence lies, if the steps are finer */
+#if OB_LANES > 1 && defined(__GNUC__) /* left as loops, they are vectorised */
+#define OB_FOR_LANES _Pragma("GCC unroll 1") for (size_t l = 0; l < OB_LANES; l++)
+#else
 #define OB_FOR_LANES for (size_t l = 0; l < OB_LANES; l++)
-
-typedef struct {
-    size_t length, hop;
-    size_t size; /* of the transform: the next power of two */
-    size_t n_bands;
-    const uint32_t *edges; /* each band's first bin, then the end of the last */
-    const float *taper;    /* `length` weights, whose squares sum to 1 / size */
-    const float *cosines;  /* cos(2 pi k / size) for k up to 3 size / 4; the sine lags by a quarter */
-} ob_window_plan;
-
-typedef struct {
-    OB_READING step;   /* its resolution: the least RMS that a window can have. 0 until it has moved */
-    uint32_t absence;  /* rows since its last reading, up to the window's length */
-    uint8_t has_begun; /* whether it has had a reading */
-    uint8_t was_still; /* whether a window has ended before it first moved */
-} ob_channel;
-
-typedef struct {
-    const ob_window_plan *plan;
-    size_t n_channels;
-    OB_READING *ring; /* `length` rows of `stride` readings, the last `length` to have come */
-    size_t stride;    /* a multiple of OB_LANES */
-    ob_channel *channels;
-    size_t head, countdown; /* the oldest row of the ring; the rows until the next window ends */
-} ob_windows;
+#endif
 
 /* A missing reading repeats the one before. The first stands for those before it too. */
 static inline void ob_take_reading(ob_windows *w, size_t c, OB_READING x)
@@ -129,8 +101,6 @@ static inline void ob_band_powers(const ob_window_plan *plan, float *z, float (*
         OB_FOR_LANES powers[band][l] += power[l];
     }
 }
-
-#define OB_MOST_BANDS 16
 
 /* The features of the window that ends here, for the channels from `first` on: 1 + n_bands each.
  * All are NaN if the channel had no reading, and its bands are until it first moves.
