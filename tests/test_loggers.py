@@ -18,6 +18,7 @@ from hypothesis import strategies as st
 from scipy.io import wavfile
 
 from streaming_onebit._cli.report import column_lines
+from streaming_onebit._read import stream
 from streaming_onebit._read.opening import opened
 from streaming_onebit._read.options import Options
 from streaming_onebit._read.source import InputError
@@ -31,8 +32,8 @@ def lines(template, rows=range(N)):
     def line(i):
         h, m, (a, b) = i // 60, i % 60, (f"{value:.2f}" for value in VALUES[i])
         times = {"t": f"2026-03-01T{h:02}:{m:02}:00Z", "late": f"2026-03-01T{h:02}:{m:02}:07Z"}
-        day = 5 + i // 16
-        return template.format(i=i, n=i + 1, h=h, m=m, a=a, b=b, y=TRUTH[i], day=day, **times)
+        times |= {"day": 5 + i // 16, "dice": int(VALUES[i, 0] * 100) % 3}
+        return template.format(i=i, n=i + 1, h=h, m=m, a=a, b=b, y=TRUTH[i], **times)
 
     return "".join(f"{line(i)}\n" for i in rows)
 
@@ -173,6 +174,12 @@ def test_every_form_gives_the_same_readings(read, form):
     assert np.array_equal(read((IN_TURN | FILES_ONLY)[form]).values(), VALUES)
 
 
+@pytest.mark.parametrize("form", IN_TURN | FILES_ONLY)
+def test_where_the_bytes_are_cut_into_chunks_does_not_matter(read, form, monkeypatch):
+    monkeypatch.setattr(stream, "_CHUNK", 97)
+    assert np.array_equal(read((IN_TURN | FILES_ONLY)[form]).values(), VALUES)
+
+
 @pytest.mark.parametrize("form", IN_TURN)
 def test_a_pipe_gives_them_too(read, form):
     assert np.array_equal(read(IN_TURN[form], is_piped=True).values(), VALUES)
@@ -286,6 +293,28 @@ def test_labels_beside_one_sensor_are_no_tags(read, content, options):
     assert np.array_equal(read(content, **options).values("value"), VALUES[:, :1])
 
 
+@pytest.mark.parametrize(
+    ("head", "row", "used"),
+    [
+        ("time,field,state", "{t},{a},{y}", {"field", "state"}),
+        ("time,channel,value", "{t},{dice},{a}", {"channel", "value"}),
+        ("time,label,value", "{t},k{dice},{a}", {"value"}),
+        ("time,type,temp", "{t},k{dice},{a}", {"temp"}),
+        ("time,sensor,temp,humid", "{t},s{dice},{a},{b}", {"temp", "humid"}),
+    ],
+)
+def test_names_alone_do_not_make_a_table_one_of_tags(read, head, row, used):
+    assert set(read(f"{head}\n{lines(row)}").columns) == used
+
+
+@pytest.mark.parametrize(
+    "write", [json.dumps, lambda rows: "".join(json.dumps(r, indent=0) for r in rows)]
+)
+def test_json_of_any_length_with_a_list_in_each_row(read, write):
+    rows = [{"note": "x" * 20_000, "band": [a, *[b] * 19]} for a, b in VALUES.tolist()]
+    assert np.array_equal(read(write(rows)).columns["band.19"], VALUES[:, 1])
+
+
 def test_a_slow_tag_keeps_its_value_until_it_is_unavailable(read):
     slow = lines("flow,{b},{late}", [0, 100]) + "flow,unavailable,2026-03-01T03:20:01Z\n"
     found = read("entity_id,state,last_changed\n" + slow + lines("temp,{a},{t}"))
@@ -297,6 +326,11 @@ def test_a_slow_tag_keeps_its_value_until_it_is_unavailable(read):
 def test_tags_that_are_spelled_alike_are_pointed_out(read):
     found = read(IN_TURN["tags in turn"].replace("temp", "Temp", 1))
     assert "kept apart: ['Temp', 'temp']" in found.summary
+
+
+def test_numbered_tags(read):
+    for text in (lines("{t},1,{a}\n{t},2,{b}"), lines("{t},1,{a}") + lines("{late},2,{b}")):
+        assert np.array_equal(read("time,sensor_id,value\n" + text).values("1", "2"), VALUES)
 
 
 def test_tags_can_be_named_and_other_columns_kept(read):

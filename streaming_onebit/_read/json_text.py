@@ -25,34 +25,37 @@ def is_json(opening: str) -> bool:
 
 
 def json_rows(lines: Lines) -> Iterator[Keyed]:
-    opening = lines.opening()
-    if opening.startswith("[") and _NESTING.match(opening):
-        values = _elements(lines)
-    else:
-        head = list(filter(is_content, lines.sample(lambda head: any(map(is_content, head)))))
-        is_list = opening.startswith("[") and len(head) == 1 and not lines.would_wait(0)
-        is_spread = not _is_whole(opening) and not any(map(_is_whole, head[1:4]))
-        values = _elements(lines) if is_list or is_spread else _one_on_each_line(lines)
-    names: list[str] = []
-    n_rows, first = 0, None
-    for number, value in values:
-        n_rows, first = n_rows + (value is not None), first or value
-        if isinstance(value, list) and n_rows == 1 and all(map(_is_name, value)):
-            names, value = value, None
+    names: list[str] | None = None  # for arrays' values, once the first row has come
+    for number, value in _values(lines):
+        if names is None and value is not None:
+            names = []
+            if isinstance(value, list) and all(map(_is_name, value)):
+                names, value = value, None
         if isinstance(value, list):
-            numbered = (f"column_{j}" for j in itertools.count(len(names) + 1))
-            value = dict(zip(itertools.chain(names, numbered), value, strict=False))
+            numbered = (f"column_{j}" for j in itertools.count(len(names or ()) + 1))
+            value = dict(zip(itertools.chain(names or (), numbered), value, strict=False))
         row = {} if value is None else value if isinstance(value, dict) else {"column_1": value}
-        if n_rows == 1 and (key := _key_of_rows(row)) and _is_last(lines):
-            raise InputError(
-                "it is one JSON object, not a row for each reading; if the rows are under "
-                f"{key!r}, make them an array of their own, as jq can"
-            )
         yield number, _flattened(row)
 
 
-def _is_last(lines: Lines) -> bool:
-    return not lines.would_wait(0) and not lines.opening().startswith("{")
+def _values(lines: Lines) -> Iterator[tuple[int, object]]:
+    opening = lines.opening()
+    if opening.startswith("[") and _NESTING.match(opening):
+        return _elements(lines)
+    head = list(filter(is_content, lines.sample(lambda head: any(map(is_content, head)))))
+    is_live = lines.would_wait(0)
+    is_list = opening.startswith("[") and len(head) == 1 and not is_live
+    is_spread = not _is_whole(opening) and not any(map(_is_whole, head[1:4]))
+    values = _elements(lines) if is_list or is_spread else _one_on_each_line(lines)
+    if is_live:
+        return values
+    firsts = list(itertools.islice((pair for pair in values if pair[1] is not None), 2))
+    if len(firsts) == 1 and isinstance(only := firsts[0][1], dict) and (key := _key_of_rows(only)):
+        raise InputError(
+            "it is one JSON object, not a row for each reading; if the rows are under "
+            f"{key!r}, make them an array of their own, as jq can"
+        )
+    return itertools.chain(firsts, values)
 
 
 def _is_name(value: object) -> bool:
@@ -92,10 +95,7 @@ def _one_on_each_line(lines: Lines) -> Iterator[tuple[int, object]]:
 
 def _elements(lines: Lines) -> Iterator[tuple[int, object]]:
     """Those of an array, or objects one after another, with little of the text in memory."""
-    while (
-        not is_content(line := next(iter(lines.sample(lambda head: True, 1)), "[")) and line != "["
-    ):
-        next(lines)
+    lines.skip(lines.n_before_opening)
     texts, text, at, number = lines.remaining_text(), "", 0, lines.number + 1
     is_open = has_ended = False
     while True:

@@ -37,6 +37,7 @@ class Lines:
         self.unended: int | None = None  # the last line, if no line end follows it
         self._texts, self._ready, self._rest = texts, deque[str](), ""
         self._n_empty = self._n_counted = 0
+        self._has_lines = True
 
     def __iter__(self) -> Self:
         return self
@@ -61,6 +62,8 @@ class Lines:
 
     def is_idle(self) -> bool:
         """Whether the next line would mean a wait."""
+        if not self._has_lines:
+            return self.would_wait(0)
         while not self._ready and not self.would_wait(0) and self._read_more():
             pass
         return not self._ready
@@ -93,9 +96,7 @@ class Lines:
         """The next lines, left unread. A live input is waited for only until they are enough."""
         patience = _PATIENCE
         if most is None:  # the comments at the top, which `opening` has read past, do not count
-            most = SAMPLE_ROWS + next(
-                (i for i, line in enumerate(self._ready) if is_content(line)), 0
-            )
+            most = SAMPLE_ROWS + self.n_before_opening
         while len(self._ready) < most and sum(map(len, self._ready)) < _SAMPLE_CHARACTERS:
             start = time.monotonic()
             if self._ready and self.would_wait(patience) and is_enough(self._head(most)):
@@ -113,13 +114,14 @@ class Lines:
                 return self._rest.strip()
         return line.strip()
 
+    @property
+    def n_before_opening(self) -> int:
+        return sum(1 for _ in itertools.takewhile(lambda line: not is_content(line), self._ready))
+
     def remaining_text(self) -> Iterator[str]:
-        """For a format whose lines mean nothing."""
-        text = "".join(f"{line}\n" for line in self._ready) + self._rest
-        self._ready.clear()
-        self._rest = ""
-        yield text
-        yield from self._texts
+        """For a format whose lines mean nothing. No line can be read after this."""
+        self._has_lines = False
+        return itertools.chain(["\n".join([*self._ready, self._rest])], self._texts)
 
     def _head(self, most: int) -> list[str]:
         lines: list[str] = []

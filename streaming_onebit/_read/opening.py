@@ -17,7 +17,7 @@ from .line_protocol import SERIES, is_line_protocol, line_protocol_rows
 from .lines import Lines
 from .options import Options
 from .packet_file import is_packet_file, read_packets
-from .pivot import pivoted_file, pivoted_stream
+from .pivot_order import pivoted_file, pivoted_stream
 from .rows import Rows
 from .serial_log import is_serial_log, may_be_serial_log, serial_rows
 from .source import InputError, Remarks, Source

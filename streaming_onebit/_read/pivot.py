@@ -2,28 +2,24 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 import math
-import sqlite3
 import statistics
 import unicodedata
-from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from .keyed import Keyed, read_keyed
 from .options import Options, name_key
-from .source import MAX_COLUMNS, InputError, Record, Source, check_columns
+from .source import Record, Source, check_columns
 from .tags import Tags
 
 _NO_STATE = {"unavailable", "unknown"}  # Home Assistant's words for a missing value
-_ROWS_AT_ONCE = 4096
-_ROWS_JUDGED, _ROWS_WATCHED = 20_000, 32
 _APART = "\0"  # which no cell holds
 
 
-class _Reading(NamedTuple):
+class Reading(NamedTuple):
     time: float
     line: int
     tag: int
@@ -31,7 +27,7 @@ class _Reading(NamedTuple):
     cells: str  # the values, and then the other columns that options name
 
 
-class _Pivot:
+class Pivot:
     def __init__(self, source: Source, tags: Tags, options: Options) -> None:
         self.source, self.tags, self.options = source, tags, options
         times = tags.clock.columns if tags.clock else []
@@ -46,7 +42,7 @@ class _Pivot:
         ] = {}  # a tag's parts, and its first value
         self.filled: set[tuple[int, int]] = set()  # pairs of a tag and a place among the values
 
-    def readings(self, records: list[Record]) -> Iterator[tuple[float, _Reading]]:
+    def readings(self, records: list[Record]) -> Iterator[tuple[float, Reading]]:
         """Each with its time if the month comes first."""
         records, clock = [record for record in records if record[1]], self.tags.clock
         if clock and records:
@@ -68,9 +64,9 @@ class _Pivot:
                 places = list(range(len(self.tags.values)))
             tag = self.numbers.setdefault((parts, places[0]), len(self.numbers))
             self.filled.update((tag, place) for place in places)
-            yield other, _Reading(time, line, tag, stamp, _APART.join(cells))
+            yield other, Reading(time, line, tag, stamp, _APART.join(cells))
 
-    def is_shown_by(self, readings: list[_Reading]) -> bool:
+    def is_shown_by(self, readings: list[Reading]) -> bool:
         """Labels of episodes, which also stand beside a lone value, do not take turns in time."""
         if len(self.numbers) < 2 or self.tags.are_declared:
             return len(self.numbers) > 1
@@ -82,9 +78,7 @@ class _Pivot:
         )
         return are_taking_turns and (self.tags.are_likely or _share_times(readings))
 
-    def table(
-        self, head: list[_Reading], rest: Iterable[_Reading | None], is_whole: bool
-    ) -> Source:
+    def table(self, head: list[Reading], rest: Iterable[Reading | None], is_whole: bool) -> Source:
         source, names = self.source, self._names()
         listed = ", ".join(repr(source.names[j]) for j in self.tags.tags)
         source.remarks.note(
@@ -119,7 +113,7 @@ class _Pivot:
 
     def _rows(
         self,
-        readings: Iterable[_Reading | None],
+        readings: Iterable[Reading | None],
         names: dict[tuple[int, int], str],
         period: float,
         is_whole: bool,
@@ -159,140 +153,31 @@ class _Pivot:
         if n_held := n_held + (n_tags - len(scan)) * bool(scan):
             self.source.remarks.note(f"{n_held:,} times a tag had no new value, and kept its last")
 
-    def _is_in_turn(self, reading: _Reading, n_tags: int, earliest: float) -> bool:
+    def _is_in_turn(self, reading: Reading, n_tags: int, earliest: float) -> bool:
         if reading.tag < n_tags and reading.time >= earliest:
             return True
         self.refuse(reading, "has a new tag" if reading.tag >= n_tags else "goes back in time")
         return False
 
-    def refuse(self, reading: _Reading, cause: str) -> None:
+    def refuse(self, reading: Reading, cause: str) -> None:
         self.source.remarks.bad_line(
             f"line {reading.line} {cause}, and a pipe is pivoted as it comes",
             "name the file instead",
         )
 
 
-def pivoted_file(
-    source: Source, tags: Tags, options: Options, files: contextlib.ExitStack
-) -> Source | None:
-    """Sorted on disk, since the tags may come in blocks. None if they turn out to be no tags."""
-    pivot, records = _Pivot(source, tags, options), itertools.chain(source.sample, source.records)
-    disk = files.enter_context(contextlib.closing(sqlite3.connect("")))
-    disk.execute("CREATE TABLE readings (repeat, time1, time0, line, tag, stamp, cells)")
-    repeats: dict[int, tuple[str, int]] = {}  # a coarse clock gives a tag one time again and again
-
-    def numbered(pair: tuple[float, _Reading]) -> tuple[object, ...]:
-        other, reading = pair
-        stamp, count = repeats.get(reading.tag, ("", 0))
-        repeats[reading.tag] = reading.stamp, (count := count + 1 if stamp == reading.stamp else 0)
-        return (
-            count,
-            other,
-            *reading[:3],
-            *(text.encode(errors="surrogatepass") for text in reading[3:]),
-        )
-
-    try:
-        while batch := list(itertools.islice(records, _ROWS_AT_ONCE)):
-            disk.executemany(
-                "INSERT INTO readings VALUES (?,?,?,?,?,?,?)", map(numbered, pivot.readings(batch))
-            )
-            if len(pivot.numbers) > MAX_COLUMNS:
-                check_columns(len(pivot.numbers) * tags.are_declared)
-                return None
-        time = f"time{tags.clock.order if tags.clock else 0}"
-        if disk.execute(f"SELECT 1 FROM readings WHERE {time} IS NULL").fetchone():
-            if tags.are_declared:
-                raise InputError("some of its dates have the day first, and some the month")
-            return None
-        found = disk.execute(
-            f"SELECT {time}, line, tag, stamp, cells FROM readings ORDER BY {time}, repeat, line"
-        )
-    except sqlite3.Error as error:
-        raise InputError(f"its rows cannot be sorted in a temporary file ({error})") from None
-    readings = (
-        _Reading(
-            time,
-            line,
-            tag,
-            stamp.decode(errors="surrogatepass"),
-            cells.decode(errors="surrogatepass"),
-        )
-        for time, line, tag, stamp, cells in found
-    )
-    if not pivot.is_shown_by(head := list(itertools.islice(readings, _ROWS_JUDGED))):
-        return None
-    return pivot.table(head, readings, is_whole=True)
-
-
-def pivoted_stream(source: Source, tags: Tags, options: Options) -> Source:
-    """In the order of arrival, with the tags of the first lines."""
-    pivot = _Pivot(source, tags, options)
-    pairs = list(pivot.readings(source.sample))
-    # A live sample may end within the first scan, before any tag has come twice.
-    while len(pairs) < min(2 * len(pivot.numbers) + 1, _ROWS_JUDGED) and (
-        tags.are_declared or len(pivot.numbers) > 1
-    ):
-        if not (record := next(source.records, None)):
-            break
-        source.sample.append(record)
-        pairs += pivot.readings([record])
-
-    def timed(pairs: Iterable[tuple[float, _Reading]]) -> list[_Reading]:
-        is_month_first = tags.clock and tags.clock.order
-        return [
-            reading._replace(time=other) if is_month_first else reading for other, reading in pairs
-        ]
-
-    if pivot.is_shown_by(sorted(head := timed(pairs))):
-        rest = (next(iter(timed(pivot.readings([record]))), None) for record in source.records)
-        return pivot.table(head, rest, is_whole=False)
-
-    if tags.are_likely:
-        source.records = _watched(pivot, source.records, head)
-    return source
-
-
-def _watched(pivot: _Pivot, records: Iterator[Record], head: list[_Reading]) -> Iterator[Record]:
-    """The first lines of a pipe showed no tags. If later ones do, that must not pass in silence."""
-    recent = deque(head, _ROWS_WATCHED)
-    for count, record in enumerate(records, 1):
-        for _, reading in pivot.readings([record]):
-            if pivot.tags.are_declared and reading.tag:
-                pivot.refuse(reading, "has a new tag")
-                record = record[0], []
-            recent.append(reading)
-        yield record
-        if count % 16 == 0 and not pivot.tags.are_declared and _look_like_tags(recent, pivot):
-            remarks, text = (
-                pivot.source.remarks,
-                "warning: its rows seem to be of several tags; name the file, to have them pivoted",
-            )
-            (remarks.warn or remarks.notes.append)(text)
-            break
-    yield from records
-
-
-def _look_like_tags(readings: Sequence[_Reading], pivot: _Pivot) -> bool:
-    starts_again = any(
-        a.tag != b.tag and b.time <= readings[0].time < a.time
-        for a, b in itertools.pairwise(readings)
-    )
-    return starts_again or pivot.is_shown_by(list(readings))
-
-
 def _folded(name: str) -> str:
     return name_key(unicodedata.normalize("NFKC", name)).rstrip(".")
 
 
-def _share_times(readings: list[_Reading]) -> bool:
+def _share_times(readings: list[Reading]) -> bool:
     tags_at: dict[float, set[int]] = {}
     for reading in readings:
         tags_at.setdefault(reading.time, set()).add(reading.tag)
     return sum(len(tags_at[reading.time]) > 1 for reading in readings) >= 0.9 * len(readings)
 
 
-def _scan_period(readings: list[_Reading]) -> float:
+def _scan_period(readings: list[Reading]) -> float:
     """The usual time between readings of the fastest tag; 0 if the tags share their times."""
     times: dict[int, list[float]] = {}
     for reading in readings:

@@ -13,7 +13,7 @@ from .options import Options, name_key
 from .source import InputError
 from .times import epoch_unit, is_order_name, is_regular
 
-_ID_NAME = re.compile(r"(.*[\W_])?id|unnamed: ?0|__index_level_\d+__", re.IGNORECASE)
+ID_NAME = re.compile(r"(.*[\W_])?id|unnamed: ?0|__index_level_\d+__", re.IGNORECASE)
 
 
 @dataclass
@@ -47,7 +47,7 @@ def find_columns(
             column.first_word = words[0] if vocabulary <= 2 and not numbers else None
         elif name_key(names[j]) == "cluster":
             column.left_out = "earlier labels"
-        elif _ID_NAME.fullmatch(names[j]) or not (j or names[j]):
+        elif ID_NAME.fullmatch(names[j]) or not (j or names[j]):
             column.left_out = "row names or ids"
         elif j and names[j - 1 : j + 1] == ["result", "table"]:
             column.left_out = "InfluxDB's table number"

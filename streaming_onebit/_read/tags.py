@@ -6,27 +6,27 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from .clock import Clock
 from .numbers import decimal_mark, is_mostly_numbers, is_word
 from .options import Options, name_key
+from .roles import ID_NAME
 from .source import InputError, Source
-from .times import Clock, date_columns, find_clock, is_order_name
+from .times import date_columns, find_clock, is_order_name
 
-_TAG = re.compile(
-    r"(tag|field|entity|metric|variable|parameter|signal|messstelle)\W?(id|name|index)?"
+_TAG = re.compile(r"(tag|field|entity|metric|variable|parameter|messstelle)\W?(id|name|index)?")
+_LIKELY_TAG = re.compile(
+    r"(sensor|device|channel|signal|item|point|node|station|measurement|series)\W?(id|name|type)?"
 )
-_MAYBE_TAG = re.compile(
-    r"(sensor|device|channel|item|point|node|station|measurement|series)\W?(id|name|type)?"
-    r"|name|key|topic|host|type|id|quantity|property"
-)
+_POSSIBLE_TAG = re.compile(r"name|key|topic|host|type|id|quantity|property")
+_LABEL = re.compile(r"label|class|kind|mode|regime|phase|state|activity|truth|target|category")
 _VALUE = re.compile(r"(numeric|tag|sensor|raw|mess)?(value|val|wert)|state|reading|payload")
-_BOOKKEEPING = re.compile(
-    r"(data)?quality.*|status.*|.*flags?|table|result|start|stop|.*id|units?|"
-)
+_BOOKKEEPING = re.compile(r"(data)?quality.*|status.*|.*flags?|table|result|start|stop|units?|")
+_MOST_COLUMNS = 32  # a wider table has its sensors side by side already
 
 
 @dataclass
 class Tags:
-    """Columns by position. `certainty` says how much the rows must show before they are pivoted."""
+    """Columns by position, and how much the rows must show before they are pivoted."""
 
     tags: list[int]
     values: list[int]
@@ -44,7 +44,7 @@ def find_tags(source: Source, options: Options) -> Tags | None:
     """From the sample, which may show one tag alone. The whole table settles it."""
     names, keys = source.names, list(map(name_key, source.names))
     columns = list(zip(*(row for _, row in source.sample if row), strict=True))
-    if not columns or (len(columns) > 32 and not options.tags and source.series is None):
+    if not columns or (len(columns) > _MOST_COLUMNS and not options.tags and source.series is None):
         return None
     decimal = options.decimal or decimal_mark(cell for cells in columns for cell in cells)
     clock = find_clock(names, columns, decimal)
@@ -54,31 +54,63 @@ def find_tags(source: Source, options: Options) -> Tags | None:
         values = [j for j in range(len(names)) if j != source.series and j not in times]
         return Tags([source.series], values, clock, False, True) if source.series in free else None
 
-    declared = [j for j in free if _TAG.fullmatch(keys[j])]
-    if options.tags:
-        declared = [j for j, key in enumerate(keys) if key == name_key(options.tags)][:1]
-        if not declared:
-            raise InputError(
-                f"no columns are named {options.tags!r} among {', '.join(map(repr, names[:30]))}"
-            )
-    repeating = [j for j in free if 2 * len(set(columns[j])) <= len(columns[j]) + 1]
-    likely = [j for j in repeating if _MAYBE_TAG.fullmatch(keys[j]) and not options.tags]
-    worded = [
-        j
-        for j in repeating
-        if all(map(is_word, columns[j])) and not _BOOKKEEPING.fullmatch(keys[j])
-    ]
-    tags = sorted({*declared, *likely, *(worded if "_field" in names else ())}) or worded[:1]
-
-    rest = [j for j in free if j not in tags and not is_order_name(names[j])]
-    measured = [
-        j for j in rest if is_mostly_numbers(columns[j]) and not _BOOKKEEPING.fullmatch(keys[j])
-    ]
-    named = [j for j in rest if _VALUE.fullmatch(keys[j]) and (j in measured or not measured)]
-    values = sorted({*named, *(j for j in measured if not named or len(set(columns[j])) > 1)})
-    is_declared = bool(options.tags or (declared and named))
+    table = _Sample(names, keys, columns, free)
+    tags, are_declared, are_likely = (
+        table.named_tags(options.tags) if options.tags else table.tags()
+    )
+    values, are_named = table.values(tags)
     if options.tags and not values:
         raise InputError(f"no column of values stands beside the tags in {options.tags!r}")
-    if not tags or not values or not (is_declared or (clock and len(values) == 1)):
+    are_declared &= bool(options.tags) or are_named
+    if not tags or not values or not (are_declared or (clock and len(values) == 1)):
         return None
-    return Tags(tags, values, clock, is_declared, bool(declared or likely or named))
+    are_likely |= are_named and any(map(table.is_text, tags))
+    return Tags(tags, values, clock, are_declared, are_likely)
+
+
+@dataclass
+class _Sample:
+    names: list[str]
+    keys: list[str]
+    columns: list[tuple[str, ...]]
+    free: list[int]  # neither times, nor given a role
+
+    def named_tags(self, name: str) -> tuple[list[int], bool, bool]:
+        if name_key(name) not in self.keys:
+            known = ", ".join(map(repr, self.names))
+            raise InputError(f"no columns are named {name!r} among {known[:1000]}")
+        return [self.keys.index(name_key(name))], True, True
+
+    def tags(self) -> tuple[list[int], bool, bool]:
+        """Their columns, and whether their names declare them, or make them likely."""
+        keys, columns = self.keys, self.columns
+        # Numbers under a name such as `field` or `signal` are more often readings.
+        sure = [j for j in self.free if self.is_text(j) or keys[j].endswith(("id", "index"))]
+        declared = [j for j in sure if _TAG.fullmatch(keys[j])]
+        few = [j for j in self.free if 2 * len(set(columns[j])) <= len(columns[j]) + 1]
+        few = [j for j in few if j in sure or all(map(str.isdecimal, columns[j]))]
+        named = [
+            j for j in few if any(n.fullmatch(keys[j]) for n in (_TAG, _LIKELY_TAG, _POSSIBLE_TAG))
+        ]
+        others = [j for j in few if self.is_text(j) and not self._is_bookkeeping(j)]
+        others = [j for j in others if not _LABEL.fullmatch(keys[j])]
+        tags = sorted({*declared, *named, *(others if "_field" in self.names else ())})
+        are_likely = declared or any(j in sure and _LIKELY_TAG.fullmatch(keys[j]) for j in named)
+        return tags or others[:1], bool(declared), bool(are_likely)
+
+    def values(self, tags: list[int]) -> tuple[list[int], bool]:
+        """Their columns, and whether one is named as a value."""
+        rest = [j for j in self.free if j not in tags and not is_order_name(self.names[j])]
+        measured = [j for j in rest if not self._is_bookkeeping(j)]
+        measured = [j for j in measured if is_mostly_numbers(self.columns[j])]
+        named = [
+            j for j in rest if _VALUE.fullmatch(self.keys[j]) and (j in measured or not measured)
+        ]
+        moving = [j for j in measured if not named or len(set(self.columns[j])) > 1]
+        return sorted({*named, *moving}), bool(named)
+
+    def is_text(self, j: int) -> bool:
+        return all(map(is_word, self.columns[j]))
+
+    def _is_bookkeeping(self, j: int) -> bool:
+        return bool(_BOOKKEEPING.fullmatch(self.keys[j]) or ID_NAME.fullmatch(self.names[j]))

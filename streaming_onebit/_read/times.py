@@ -1,21 +1,18 @@
-"""Which columns tell the time, and their text as seconds."""
+"""Which columns tell the time, by their names and their first cells."""
 
 from __future__ import annotations
 
-import datetime
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
 from .._checks import Array
-from .numbers import is_missing, is_number, plain
+from .clock import COMPACT, TIME_OF_DAY, Clock, Columns, as_numbers, midnight
+from .numbers import is_missing, is_number
 from .options import name_key
-
-Columns = Sequence[Sequence[str]]
 
 _TIME_NAME = re.compile(
     r"(unix|epoch|elapsed|utc|date)?(time|timestamp|date|epoch|elapsed|ts|t|zeit|millis|seconds)"
@@ -36,23 +33,6 @@ _PARTS = [  # in order: the whole word, its short forms, and the range
     ("second|sekunde", "s|ss|sec", 0, 60),
 ]
 _CALENDAR_NAME = re.compile(r"weekday|dayofweek|dayofyear|doy|julianday|week|quarter|hhmm")
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_CLOCK = (
-    r"(?P<hour>\d\d?)(?:[:. ](?P<minute>\d\d?)(?:[:. ](?P<second>\d\d?(?:[.,]\d+)?))?)?"
-    r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?(?P<zone>[-+]\d\d:?\d\d)?"
-)
-_DATE = re.compile(
-    r"(?:[a-z]{3,9},? )??"  # the day of the week
-    r"(?P<a>\d{1,4}|[a-z]{3,9})[-/. ](?P<b>\d\d?|[a-z]{3,9})[-/., ] ?(?P<c>\d{1,4})"
-    rf"(?:[t _,-]+{_CLOCK})?"
-)
-_COMPACT = re.compile(
-    r"(?P<a>(?:19|20)\d\d)(?P<b>[01]\d)(?P<c>[0-3]\d)"
-    r"(?:[t _]?(?P<hour>[0-2]\d)(?P<minute>[0-5]\d)?(?P<second>[0-5]\d)?)?(?P<half>)(?P<zone>)z?"
-)
-_TIME_OF_DAY = re.compile(rf"(?=\d+:){_CLOCK}")
-_EPOCH = datetime.datetime(1970, 1, 1)
-_DAY = 86_400
 
 
 def is_order_name(name: str) -> bool:
@@ -78,93 +58,6 @@ def date_columns(names: Sequence[str], columns: Columns) -> list[int]:
     return sorted(found)
 
 
-@dataclass
-class Clock:
-    """Reads the time columns. 01/02/2024 is read both ways, until the whole file has decided."""
-
-    columns: list[int]  # from the largest part to the smallest
-    scale: float | None = None  # of a column of numbers, to seconds; None for text
-    is_date: bool = True  # whether its seconds count from 1970
-    is_in_seconds: bool = True
-    decimal: str | None = None
-    name: str = ""  # of a column in no known unit
-    zone: float | None = None  # of the first time, in seconds; all are moved to it
-    _days: float = 0  # that have passed, by a clock without a date
-    _last: float = math.nan
-    _failures: Array = field(default_factory=lambda: np.zeros(2, int))
-    _ends: Array = field(default_factory=lambda: np.full((2, 2), np.nan))
-
-    def texts(self, columns: Columns, as_written: bool = False) -> list[str]:
-        parts = (map(str.strip, columns[j]) for j in (sorted if as_written else list)(self.columns))
-        return list(map(" ".join, zip(*parts, strict=True)))
-
-    def read(self, columns: Columns) -> Array:
-        """(rows, 2): seconds with the day first, and with the month first. NaN if it is no time."""
-        texts = self.texts(columns)
-        if self.scale is None:
-            times = np.array([self._parsed(text) for text in texts]).reshape(-1, 2)
-        else:
-            times = np.repeat(_numbers(texts, self.decimal)[:, None] * self.scale, 2, axis=1)
-        self._failures += np.isnan(times).sum(axis=0)
-        both = np.vstack([self._ends, times])
-        self._ends = np.array([np.fmin.reduce(both), np.fmax.reduce(both)])
-        return times
-
-    @property
-    def order(self) -> int:
-        """The reading that fails less often, or else takes less time."""
-        spans = self._ends[1] - self._ends[0]
-        return int((self._failures[1], spans[1]) < (self._failures[0], spans[0]))
-
-    @property
-    def guess(self) -> str | None:
-        """What was assumed, if the file allows both readings."""
-        if self._failures[0] != self._failures[1] or np.array_equal(
-            self._ends[:, 0], self._ends[:, 1], equal_nan=True
-        ):
-            return None
-        return f"dates are taken to have the {('day', 'month')[self.order]} first"
-
-    def _parsed(self, text: str) -> tuple[float, float]:
-        try:
-            moment = datetime.datetime.fromisoformat(text)
-        except ValueError:
-            return self._parsed_otherwise(text.casefold())
-        if zone := moment.tzinfo:
-            offset = zone.utcoffset(None) or datetime.timedelta()
-            seconds = moment.timestamp() + self._first_zone(offset.total_seconds())
-        else:
-            seconds = (moment - _EPOCH).total_seconds()
-        return seconds, seconds
-
-    def _parsed_otherwise(self, text: str) -> tuple[float, float]:
-        if not (
-            found := _DATE.fullmatch(text)
-            or _COMPACT.fullmatch(text)
-            or _TIME_OF_DAY.fullmatch(text)
-        ):
-            return math.nan, math.nan
-        hour = int(found["hour"] or 0)
-        hour = hour % 12 + 12 * (found["half"] == "pm") if found["half"] else hour
-        seconds = 3600.0 * hour + 60 * int(found["minute"] or 0)
-        seconds += float((found["second"] or "0").replace(",", "."))
-        if zone := found["zone"]:
-            offset = (3600 * int(zone[1:3]) + 60 * int(zone[-2:])) * int(f"{zone[0]}1")
-            seconds += self._first_zone(offset) - offset
-        if found.re is _TIME_OF_DAY:
-            self._days += seconds < self._last - _DAY / 2
-            self._last = seconds
-            return (self._days * _DAY + seconds,) * 2
-        a, b, c = found["a"], found["b"], found["c"]
-        if (len(a) == 4 and a.isdigit()) or len(self.columns) > 2:
-            return (_midnight(a, b, c) + seconds,) * 2
-        return _midnight(c, b, a) + seconds, _midnight(c, a, b) + seconds
-
-    def _first_zone(self, offset: float) -> float:
-        self.zone = offset if self.zone is None else self.zone
-        return self.zone
-
-
 def find_clock(names: Sequence[str], columns: Columns, decimal: str | None) -> Clock | None:
     """From a sample. A column that only counts rows is no clock."""
     if len(parts := _split_date(names, columns)) >= 3 and _are_whole(columns[parts[1]], 1, 12):
@@ -177,7 +70,7 @@ def find_clock(names: Sequence[str], columns: Columns, decimal: str | None) -> C
         ):
             continue
         if np.isnan(Clock([0]).read([present]).T).mean(axis=1).min() < 0.1:
-            (hours if _TIME_OF_DAY.fullmatch(present[0].casefold()) else dates).append(j)
+            (hours if TIME_OF_DAY.fullmatch(present[0].casefold()) else dates).append(j)
     if dates:
         date = max(dates, key=lambda j: len(set(columns[j])))  # an export's range stands still
         has_hours = len(columns[date][-1].strip()) > len("01-Jan-2024")
@@ -199,7 +92,7 @@ def is_regular(steps: Array) -> bool:
 
 
 def _numeric_clock(j: int, name: str, cells: Sequence[str], decimal: str | None) -> Clock | None:
-    values = _numbers(cells, decimal)
+    values = as_numbers(cells, decimal)
     if not (values := values[np.abs(values) < 1e100]).size or 2 * len(values) <= len(cells):
         return None
     steps, named = np.diff(values), _TIME_NAME.fullmatch(name_key(name))
@@ -215,24 +108,6 @@ def _numeric_clock(j: int, name: str, cells: Sequence[str], decimal: str | None)
     return None
 
 
-def _numbers(cells: Sequence[str], decimal: str | None) -> Array:
-    try:
-        return np.array(cells if decimal != "," else ["_"], float)
-    except ValueError:
-        return np.array(
-            [(is_number(cell) and plain(cell, decimal)) or "nan" for cell in cells], float
-        )
-
-
-def _midnight(year: str, month: str, day: str) -> float:
-    try:
-        number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
-        century = 0 if len(year) > 2 else 1900 if int(year) > 68 else 2000
-        return (datetime.datetime(century + int(year), number, int(day)) - _EPOCH).total_seconds()
-    except ValueError:
-        return math.nan
-
-
 def _are_whole(cells: Sequence[str], low: int, high: int) -> bool:
     present = [cell.strip() for cell in cells if not is_missing(cell)]
     return bool(present) and all(
@@ -243,11 +118,11 @@ def _are_whole(cells: Sequence[str], low: int, high: int) -> bool:
 def _is_compact_date(cells: Sequence[str]) -> bool:
     """Such as 2024013123. Readings that happen to look so would not be in order."""
     texts = [cell.strip() for cell in cells]
-    dates = [_COMPACT.fullmatch(text) for text in texts]
+    dates = [COMPACT.fullmatch(text) for text in texts]
     return (
-        all(date and not math.isnan(_midnight(*date.group("a", "b", "c"))) for date in dates)
+        all(date and not math.isnan(midnight(*date.group("a", "b", "c"))) for date in dates)
         and len(set(texts)) > 1
-        and sum(a > b for a, b in pairwise(texts)) <= len(texts) / 10
+        and _is_in_order([texts], [0])
     )
 
 
@@ -290,6 +165,6 @@ def _unnamed_date(names: Sequence[str], columns: Columns) -> list[int]:
 
 def _is_in_order(columns: Columns, parts: list[int]) -> bool:
     """Mostly forwards or mostly backwards, as whole readings with such names would not be."""
-    rows = list(zip(*(_numbers(columns[j], None).tolist() for j in parts), strict=True))
+    rows = list(zip(*(as_numbers(columns[j], None).tolist() for j in parts), strict=True))
     rises, falls = sum(a < b for a, b in pairwise(rows)), sum(a > b for a, b in pairwise(rows))
     return min(rises, falls) <= max(rises, falls) / 8

@@ -11,9 +11,9 @@ import numpy as np
 
 from .._checks import Array
 from .._encode.features import Table
+from .._read.clock import Clock
 from .._read.numbers import classes_of
 from .._read.rows import Rows
-from .._read.times import Clock
 
 _GAP = 50  # usual steps; a longer one is a time when the logger was off
 
