@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import json
 import re
-import sys
 from collections.abc import Iterator
 
 from .keyed import Keyed
@@ -17,6 +16,7 @@ _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 _NESTING = re.compile(r'\{\s*(?:"|\}|$)|\[\s*(?:[{\[]|$)')
 _BETWEEN = re.compile(r"[\s,]*")
 _STRINGS_AND_BRACKETS = re.compile(r'"(?:[^"\\]|\\.)*+"?|([\[\]{}])')
+_DEEPEST = 1000  # the parser of Python 3.11 gives up a little sooner
 _FEWEST_ROWS = 16  # in a list, for the one object that holds it to be more than a row
 
 
@@ -35,7 +35,10 @@ def json_rows(lines: Lines) -> Iterator[Keyed]:
             numbered = (f"column_{j}" for j in itertools.count(len(names or ()) + 1))
             value = dict(zip(itertools.chain(names or (), numbered), value, strict=False))
         row = {} if value is None else value if isinstance(value, dict) else {"column_1": value}
-        yield number, _flattened(row)
+        flat, depth = _flattened(row)
+        if depth > _DEEPEST:
+            lines.remarks.bad_line(_too_deep(number, depth))
+        yield number, {} if depth > _DEEPEST else flat
 
 
 def _values(lines: Lines) -> Iterator[tuple[int, object]]:
@@ -89,7 +92,7 @@ def _one_on_each_line(lines: Lines) -> Iterator[tuple[int, object]]:
             value = None
             lines.bad_line(f"is not JSON Lines, with a whole object or array on it ({error.msg})")
         except RecursionError:
-            lines.remarks.bad_line(_too_deep(lines.number, line))
+            lines.remarks.bad_line(_too_deep(lines.number, _depth_of(line)))
         yield lines.number, value
 
 
@@ -109,7 +112,7 @@ def _elements(lines: Lines) -> Iterator[tuple[int, object]]:
             if isinstance(value, str) and not has_ended and len(text) - end < 3:  # a number goes on
                 raise json.JSONDecodeError("Unterminated", text, end)
         except RecursionError:
-            raise InputError(_too_deep(number, "[" * is_open + text[at:])) from None
+            raise InputError(_too_deep(number, is_open + _depth_of(text[at:]))) from None
         except json.JSONDecodeError as error:
             is_cut = error.msg.startswith("Unterminated") or not re.search(
                 r"[\]}]", text[error.pos :]
@@ -134,26 +137,31 @@ def _elements(lines: Lines) -> Iterator[tuple[int, object]]:
             number, at = number + text.count("\n", at, end), end
 
 
-def _too_deep(number: int, text: str) -> str:
-    steps = (
-        1 if bracket in "[{" else -1 for bracket in _STRINGS_AND_BRACKETS.findall(text) if bracket
-    )
+def _too_deep(number: int, depth: int) -> str:
     return (
-        f"line {number} is JSON nested to a depth of {max(itertools.accumulate(steps)):,}, "
-        f"and the limit is a little under {sys.getrecursionlimit():,}"
+        f"line {number} is JSON nested to a depth of {depth:,}, and the limit is about {_DEEPEST:,}"
     )
 
 
-def _flattened(row: dict[str, object]) -> dict[str, str]:
-    flat: dict[str, str] = {}
-    waiting: list[tuple[str, object]] = list(reversed(row.items()))
+def _depth_of(text: str) -> int:
+    brackets = filter(None, _STRINGS_AND_BRACKETS.findall(text))
+    return max(itertools.accumulate(1 if bracket in "[{" else -1 for bracket in brackets))
+
+
+def _flattened(row: dict[str, object]) -> tuple[dict[str, str], int]:
+    """Its values by their dotted names, and its depth."""
+    flat, deepest = {}, 1
+    waiting = [(name, value, 1) for name, value in reversed(row.items())]
     while waiting:
-        name, value = waiting.pop()
+        name, value, depth = waiting.pop()
         if isinstance(value, dict | list):
-            parts = value.items() if isinstance(value, dict) else enumerate(value)
-            waiting += reversed([(f"{name}.{key}", part) for key, part in parts])
+            parts, deepest = (
+                value.items() if isinstance(value, dict) else enumerate(value),
+                max(deepest, depth + 1),
+            )
+            waiting += reversed([(f"{name}.{key}", part, depth + 1) for key, part in parts])
         else:
             flat[name] = (
                 value if isinstance(value, str) else "" if value is None else json.dumps(value)
             )
-    return flat
+    return flat, deepest
