@@ -1,8 +1,6 @@
 PYTHON ?= python3
 EXTRAS ?= test
 BIN := .venv/bin
-# Most of what is installed is never imported, so compiling it all ahead would only take time.
-PIP_FLAGS := --quiet --disable-pip-version-check --no-compile
 SOURCES := pyproject.toml setup.py $(wildcard $(addprefix streaming_onebit/_kernels/*.,c h px? pyx))
 
 .PHONY: install demo test lint clean
@@ -28,9 +26,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: $(SOURCES) | $(BIN)/pip
-	$(BIN)/pip install $(PIP_FLAGS) --editable .
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
 .venv/installed-%: $(SOURCES) | $(BIN)/pip
-	$(BIN)/pip install $(PIP_FLAGS) --editable '.[$*]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	@touch $@ .venv/installed

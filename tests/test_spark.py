@@ -22,7 +22,7 @@ MODEL = OneBitClusterer("auto", seed=0)
 @pytest.fixture(scope="module", autouse=True)
 def pyspark(missing, tool):
     if not importlib.util.find_spec("pyspark") or not importlib.util.find_spec("grpc"):
-        missing("PySpark is not installed (the extra: test-spark)")
+        missing("PySpark is not installed (make test EXTRAS=test,test-spark)")
     tool("java", "default-jre-headless")
 
 
