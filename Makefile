@@ -5,10 +5,10 @@ SOURCES := pyproject.toml setup.py $(wildcard $(addprefix streaming_onebit/_kern
 
 .PHONY: install demo test lint clean
 
-install: .venv/installed
-
 demo: .venv/installed
 	$(BIN)/streaming-onebit demo
+
+install: .venv/installed
 
 test: .venv/installed-$(EXTRAS)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup $(PYTEST_FLAGS)

@@ -119,6 +119,9 @@ IN_TURN = {
     "pairs with units": "boot v1.2\nRate: 10\n"
     + lines("{h}:{m:02}:00.5 -> temp = {a} °C  flow = {b}l/s"),
     "a pair on each line": lines("temp: {a}\nflow: {b}\n-----"),
+    "pairs, once in capitals": lines("temp:{a},flow:{b}")
+    .replace("temp", "TEMP", 1)
+    .replace("flow", "FLOW", 1),
     "pairs after a counter": lines("[{i}] >temp={a}; flow={b}; ok=true"),
     "line protocol": lines('rig,site=a\\ b temp={a},flow={b},s="a, b=1" 1772323{i:03}000000000'),
     "a field on each line": lines("rig temp={a} 1772323{i:03}\nrig flow={b} 1772323{i:03}"),
@@ -326,6 +329,10 @@ def test_a_slow_tag_keeps_its_value_until_it_is_unavailable(read):
 def test_tags_that_are_spelled_alike_are_pointed_out(read):
     found = read(IN_TURN["tags in turn"].replace("temp", "Temp", 1))
     assert "kept apart: ['Temp', 'temp']" in found.summary
+    composed = IN_TURN["tags in turn"].replace("temp", "t\xe9")
+    assert np.array_equal(
+        read(composed.replace("\xe9", "e\u0301", 1)).values("t\xe9", "flow"), VALUES
+    )
 
 
 def test_numbered_tags(read):

@@ -54,7 +54,7 @@ class Pivot:
             if math.isnan(time) and math.isnan(other) and self.tags.are_declared:
                 self.source.remarks.bad_line(f"line {line} has {stamp[:60]!r} for its time")
                 continue
-            parts = tuple(row[j].strip() for j in self.tags.tags)
+            parts = tuple(unicodedata.normalize("NFC", row[j].strip()) for j in self.tags.tags)
             cells = [row[j].strip() for j in (*self.tags.values, *self.kept)]
             places = [0]
             if self.source.series is not None:  # one series may bring its fields on several lines

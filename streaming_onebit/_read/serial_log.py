@@ -48,13 +48,19 @@ def serial_rows(lines: Lines) -> Iterator[Keyed]:
     """Where no line has all the names, a row takes lines until one of its names comes again."""
     head = lines.sample(lambda head: True)
     usual = _usual_names(head)
-    sample = [(_pairs(line) or {}).keys() for line in head]
+    spellings = {name.casefold(): name for name in usual}
+
+    def spelled(name: str) -> str:
+        return name if name in usual else spellings.get(name.casefold(), name)
+
+    sample = [set(map(spelled, _pairs(line) or ())) for line in head]
     is_one_line = any(usual <= names for names in sample)
     if start := next(i for i, names in enumerate(sample) if usual & names):
         lines.remarks.note(f"the {start} line(s) above the first reading skipped as title")
     lines.skip(start)
     row: dict[str, str] = {}
-    for values in _lines_of_values(lines):
+    for given in _lines_of_values(lines):
+        values = {spelled(name): value for name, value in given.items()}
         if (values.keys() & row.keys()) - {TIME}:
             yield lines.number - 1, row
             row = {}
