@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import math
 import re
@@ -120,12 +121,10 @@ class Clock:
 
 
 def as_numbers(cells: Sequence[str], decimal: str | None) -> Array:
-    try:
-        return np.array(cells if decimal != "," else ["_"], float)
-    except ValueError:
-        return np.array(
-            [(is_number(cell) and plain(cell, decimal)) or "nan" for cell in cells], float
-        )
+    if decimal != ",":
+        with contextlib.suppress(ValueError):
+            return np.array(cells, float)
+    return np.array([(is_number(cell) and plain(cell, decimal)) or "nan" for cell in cells], float)
 
 
 def midnight(year: str, month: str, day: str) -> float:

@@ -10,7 +10,7 @@ from .layout import SPACES, WIDE_SPACES, Layout, find_layout, split
 from .lines import COMMENTS, Lines
 from .numbers import is_number
 from .options import Options
-from .source import MAX_LINE, InputError, Record, Source, sample_of
+from .source import MAX_LINE, SAMPLE_ROWS, InputError, Record, Source, sample_of
 
 _TOTALS = {"total", "totals", "total:", "grand total", "sum"}
 _NUMBER_START = re.compile(r"[-+]?\d*(?:[.,](\d*))?(?:[eE][-+]?)?")
@@ -63,7 +63,7 @@ def _records(lines: Lines, layout: Layout, quote: str) -> Iterator[Record]:
     width, delimiter, header = len(layout.names), layout.delimiter, layout.header
     separator = None if delimiter == SPACES else delimiter
     total: Record | None = None
-    recent: list[str] = []  # the last cells of the rows before, to tell a cut one by
+    endings: list[str] = []  # the last cell of each of the first rows, to tell a cut one by
     for line in lines:
         if delimiter != WIDE_SPACES and quote not in line and '"' not in line:
             cells = line.split(separator)
@@ -79,11 +79,11 @@ def _records(lines: Lines, layout: Layout, quote: str) -> Iterator[Record]:
         if total:  # it was not the last row after all
             yield total
             total = None
-        if lines.number == lines.unended and _is_cut(cells, layout.fewest_cells, recent):
+        if lines.number == lines.unended and _is_cut(cells, layout.fewest_cells, endings):
             lines.remarks.cut_line(lines.number)
             return
-        if len(recent) < 20 * _FEWEST_TO_COMPARE:
-            recent.append(cells[-1].strip())
+        if len(endings) < SAMPLE_ROWS:
+            endings.append(cells[-1].strip())
         if len(cells) != width:
             cells = _fitted(cells, lines, layout)
         if cells and first.casefold() in _TOTALS:

@@ -91,7 +91,7 @@ class _Opener:
             return read_delimited(lines, options)
         if self.names is None and self._can_reread(stream):
             first_pass = self._lines(self.stream(), Remarks(options.skip_bad_lines))
-            self._keyed_format(first_pass)
+            first_pass.opening()  # as for `lines`, so that both take the same sample
             self.names = all_names(rows_of(first_pass))
         source = read_keyed(rows_of(lines), self.names, options, remarks, lines.is_idle)
         if rows_of is line_protocol_rows and SERIES in source.names:

@@ -37,9 +37,8 @@ class Pivot:
         self.kept = [j for j in others if name_key(source.names[j]) in options.named]
         self.dropped = [source.names[j] for j in others if j not in self.kept and source.names[j]]
         self.time_name = " ".join(source.names[j] for j in times)
-        self.numbers: dict[
-            tuple[tuple[str, ...], int], int
-        ] = {}  # a tag's parts, and its first value
+        # Each tag's number, by its parts and the place of its first value.
+        self.numbers: dict[tuple[tuple[str, ...], int], int] = {}
         self.filled: set[tuple[int, int]] = set()  # pairs of a tag and a place among the values
 
     def readings(self, records: list[Record]) -> Iterator[tuple[float, Reading]]:
@@ -56,12 +55,10 @@ class Pivot:
                 continue
             parts = tuple(unicodedata.normalize("NFC", row[j].strip()) for j in self.tags.tags)
             cells = [row[j].strip() for j in (*self.tags.values, *self.kept)]
-            places = [0]
+            places = list(range(len(self.tags.values)))
             if self.source.series is not None:  # one series may bring its fields on several lines
                 parts = tuple(parts[0].split(","))
-                places = [j for j in range(len(self.tags.values)) if cells[j]] or places
-            else:
-                places = list(range(len(self.tags.values)))
+                places = [j for j in places if cells[j]] or [0]
             tag = self.numbers.setdefault((parts, places[0]), len(self.numbers))
             self.filled.update((tag, place) for place in places)
             yield other, Reading(time, line, tag, stamp, _APART.join(cells))

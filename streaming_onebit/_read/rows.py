@@ -47,7 +47,7 @@ class Rows:
             raise InputError("it has no rows")
         columns = list(zip(*(row for _, row in sample), strict=True))
         present = [
-            [(line, row[j]) for line, row in sample if not self.is_missing(row[j])]
+            [(line, row[j]) for line, row in sample if not self._is_missing(row[j])]
             for j in range(len(source.names))
         ]
         self._decimal = options.decimal or decimal_mark(c for cells in present for _, c in cells)
@@ -78,17 +78,16 @@ class Rows:
             batch, faults = self._converted(records)
             if faults:
                 end = len(records) if self.remarks.skips_bad_lines else min(faults)
-                good = [record for i, record in enumerate(records[:end]) if i not in faults]
-                batch, _ = self._converted(good) if good else (Batch([], batch.values[:0]), {})
-            if len(batch.values):
-                n_rows += len(batch.values)
-                yield self._screened(batch)
+                records = [record for i, record in enumerate(records[:end]) if i not in faults]
+            if records:
+                n_rows += len(records)
+                yield self._screened(self._converted(records)[0] if faults else batch)
             for i in sorted(faults):
                 self.remarks.bad_line(*faults[i])
         if not n_rows:
             raise InputError("all its rows are bad")
 
-    def is_missing(self, cell: str) -> bool:
+    def _is_missing(self, cell: str) -> bool:
         return cell.strip().casefold() in self._missing
 
     def _groups(self, most_rows: int) -> Iterator[list[Record]]:
@@ -147,7 +146,7 @@ class Rows:
                 )
                 column.first_word = None
         elif present := [
-            pair for pair in zip(lines, cells, strict=True) if not self.is_missing(pair[1])
+            pair for pair in zip(lines, cells, strict=True) if not self._is_missing(pair[1])
         ]:
             column.is_empty = False
             if not any(is_number(cell) for _, cell in present):
@@ -160,7 +159,7 @@ class Rows:
             texts = [text.replace(".", "_").replace(",", ".") for text in texts]
         values, faults = plain_decimals(texts), Faults()
         if self._has_own_missing:
-            values[list(map(self.is_missing, cells))] = np.nan
+            values[list(map(self._is_missing, cells))] = np.nan
         if unusual := np.flatnonzero(np.isnan(values)).tolist():
             texts = list(texts)
             for i in unusual:
@@ -173,7 +172,7 @@ class Rows:
         return texts, values, faults
 
     def _plain(self, cell: str, place: int, faults: Faults) -> str:
-        if self.is_missing(cell):
+        if self._is_missing(cell):
             return cell.strip() if cell.strip().casefold() == "nan" else ""
         if not is_number(cell):
             faults[place] = _stray_word(cell)
