@@ -132,6 +132,6 @@ cdef class DictLearner:
         loops.encode(self.view.c.codec, rows, sequence, <void *>self.code.floats, self.space.floats)
         self.encoder.sequence = sequence + 1
         self.engine.learn_through(self.view)
-        loops.learn(&self.engine.m, &self.view.c, self.summary, self.visits, self.code.floats, 1, sequence, &label)
+        loops.learn(&self.engine.m, &self.view.c, self.summary, self.visits, <uint8_t *>self.code.floats, 1, sequence, &label)
         if self.engine.m.clock.n_rows >= self.engine.m.clock.review_row:
             return REVIEW
