@@ -1,4 +1,4 @@
-"""`streaming-onebit cluster` on a large CSV file, against pandas just reading and writing it."""
+"""`cluster` and `regimes` on a large CSV file, against pandas just reading and writing it."""
 
 import os
 import statistics
@@ -46,6 +46,15 @@ def main(folder: Path) -> None:
         for k, own in ratios.items():
             ratio = statistics.median(own)
             print(f"| {decimals} | {k} | {ratio:.2f} | {memory[k]:.0f} | {their_memory:.0f} |")
+    measured(sys.executable, "-c", WRITE, log, 2 * ROWS, 2)
+    turns = [
+        (measured(*COMMAND, "regimes", log), measured(sys.executable, "-c", PANDAS, log, out))
+        for _ in range(RUNS)
+    ]
+    ratio = statistics.median(ours[0] / theirs[0] for ours, theirs in turns)
+    (_, our_memory), (_, their_memory) = turns[-1]
+    print(f"\nregimes at {2 * ROWS:,} rows, our time over pandas': {ratio:.2f}")
+    print(f"MiB, ours and pandas': {our_memory:.0f}, {their_memory:.0f}")
     measured(sys.executable, "-c", WRITE, log, 4 * ROWS, 2)
     print(f"\nMiB at {4 * ROWS:,} rows: {measured(*COMMAND, 'cluster', log, '-o', out)[1]:.0f}")
     helping = measured(*COMMAND, "--help")[0] / measured(sys.executable, "-c", "import pandas")[0]

@@ -4,8 +4,10 @@ import os
 
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
 
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -39,3 +41,24 @@ def blobs(n: int, p: int, k: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray
 def packets_of(X: np.ndarray, rows: int, **options: Any) -> list[bytes]:
     sensor = OneBitQuantizer(**options)
     return [sensor.encode_many(X[i : i + rows]) for i in range(0, len(X), rows)]
+
+
+Recording = tuple[np.ndarray, np.ndarray, int]
+
+
+def load_recordings(folder: Path | None) -> dict[str, list[Recording]]:
+    if not folder:
+        sys.path.append(str(Path(__file__).parents[1] / "examples"))
+        from shoulder_exercises import WINDOW, recording
+
+        return {"watch": [(*recording(subject), WINDOW) for subject in range(1, 6)]}
+    sources: dict[str, list[Recording]] = {}
+    for path in sorted(folder.glob("*.npz")):
+        file = np.load(path)
+        recordings = sources.setdefault(path.stem.split("-")[0], [])
+        recordings.append(
+            (file["X"].astype(float, order="C"), file["y"], int(file.get("window", 0)))
+        )
+    if not sources:
+        raise SystemExit(f"{folder} holds no .npz files")
+    return sources

@@ -5,12 +5,11 @@ holds SOURCE-NUMBER.npz files with readings `X`, labels `y` (negative if unknown
 """
 
 import argparse
-import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
 
-from common import packets_of, print_table
+from common import load_recordings, packets_of, print_table
 
 # isort: split
 import numpy as np
@@ -22,23 +21,6 @@ from streaming_onebit import OneBitClusterer
 from streaming_onebit._encode.windows import Plan, Windower
 
 SEEDS = range(3)
-Recording = tuple[np.ndarray, np.ndarray, int]
-
-
-def load_recordings(folder: Path | None) -> dict[str, list[Recording]]:
-    if not folder:
-        sys.path.append(str(Path(__file__).parents[1] / "examples"))
-        from shoulder_exercises import WINDOW, recording
-
-        return {"watch": [(*recording(subject), WINDOW) for subject in range(1, 6)]}
-    sources: dict[str, list[Recording]] = {}
-    for path in sorted(folder.glob("*.npz")):
-        file = np.load(path)
-        recordings = sources.setdefault(path.stem.split("-")[0], [])
-        recordings.append((file["X"].astype(float, order="C"), file["y"], int(file["window"])))
-    if not sources:
-        raise SystemExit(f"{folder} holds no .npz files")
-    return sources
 
 
 def received(X: np.ndarray, k: int | str, window: int, seed: int) -> tuple:

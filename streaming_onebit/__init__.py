@@ -11,6 +11,7 @@ _HOMES = {
     "OneBitClusterer": "._clusterer",
     "OneBitQuantizer": "._quantizer",
     "PacketError": "._wire.packet",
+    "find_regimes": "._finder",
     "one_bit_lloyd": "._batch",
     "quantize": "._batch",
 }
@@ -21,6 +22,7 @@ __all__ = [
     "OneBitClusterer",
     "OneBitQuantizer",
     "PacketError",
+    "find_regimes",
     "one_bit_lloyd",
     "quantize",
 ]
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     from ._checkpoint.container import CheckpointError
     from ._cluster.gram import HollowGram
     from ._clusterer import OneBitClusterer
+    from ._finder import find_regimes
     from ._quantizer import OneBitQuantizer
     from ._wire.packet import PacketError
 else:  # on first use, so that `--help` need not wait for NumPy and River

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from scipy.signal import lfilter
 from streams import movements
 
 from streaming_onebit._cli.main import main
+from streaming_onebit._read.clock import Clock
 from streaming_onebit._read.opening import opened
 from streaming_onebit._read.options import Options
-from streaming_onebit._regimes.finding import find_regimes
 from streaming_onebit._regimes.log import Log
 from streaming_onebit._regimes.picture import draw
+from streaming_onebit._regimes.timeline import Timeline
 
 LENGTHS = [300, 100, 500, 100]
 TRUTH = np.repeat([0, 1, 0, 1], LENGTHS)
@@ -46,12 +46,13 @@ def test_segments_and_a_line_for_each_regime():
     expected = [[1, 300, 300, 0], [301, 400, 100, 1], [401, 900, 500, 0], [901, 1000, 100, 1]]
     assert segments.astype(int).values.tolist() == expected
     means = [FRAME[regime == TRUTH].mean() for regime in (1, 0)]
-    traits = ", ".join(
-        f"{n} {means[0][n]:.3g} (elsewhere {means[1][n]:.3g})" for n in ("flow", "temp")
+    traits = [f"{n} {means[0][n]:.3g} (elsewhere {means[1][n]:.3g})" for n in ("flow", "temp")]
+    assert (
+        f"regime 1: 20% of the time, 2 visits, usually 100 rows; {', '.join(traits)}\n" in summary
     )
-    assert f"regime 1: 20% of the time, 2 visits, usually 100 rows; {traits}\n" in summary
+    assert "scale: single rows\n" in summary
     assert "agreement with the truth: 1.000" in summary
-    assert not re.search("hint|warning", summary)
+    assert not re.search("note|warning", summary)
 
 
 CLOCKS = {
@@ -77,7 +78,9 @@ def test_times_are_written_as_the_file_has_them_and_give_the_durations(form):
     clock = pd.DataFrame(CLOCKS[form])
     segments, summary = regimes(pd.concat([clock, FRAME], axis=1), "-k 2")
     stamps = clock.astype(str).agg(" ".join, axis=1)
-    assert segments.values[1].tolist() == [stamps[300], stamps[399], "100", "1"]
+    ends = [stamps[300], stamps[399]][:: -1 if form == "newest first" else 1]
+    assert segments.values[1].tolist() == [*ends, "100", "1"]
+    assert ("taken as a break" in summary) == (form == "off for a week")
     assert "regime 0: 80% of the time, 2 visits, usually 6.7 h" in summary
 
 
@@ -86,47 +89,100 @@ def test_shares_are_of_time_and_not_of_rows():
     assert "regime 1: 50% of the time, 2 visits, usually 6.6 min" in summary
 
 
+def test_plain_iso_times_are_read_as_each_would_be_alone():
+    texts = ["2024-02-29 23:59:59", "1969-12-31T23:59:58.25", "2026-03-01T00:00:00.000001"]
+    for batch in (texts, [*texts, "2023-02-29 00:00:00"], [*texts, "2026-03-01T00:00:00+01:00"]):
+        expected = [Clock([0])._parsed(text) for text in batch]
+        assert np.array_equal(Clock([0]).read([batch]), expected, equal_nan=True)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_plug_that_reports_only_changes_holds_its_value(order):
+    watts = np.tile(np.repeat([500, 1], [99, 1]), 10) + NOISE[:1000, 0] / 10
+    seconds = (86_400 * np.arange(10)[:, None] + 36 * np.arange(100)).ravel()
+    _, summary = regimes(pd.DataFrame({"seconds": seconds, "watts": watts})[::order])
+    assert re.search(r"95% of the time, 10 visits, usually 23 h; watts (1|0\.9)", summary)
+    assert "9 long silences, 8.6 days in all: the last value is taken to hold" in summary
+
+
+def test_a_change_in_the_rate_of_sampling_is_no_break():
+    seconds = np.r_[3600 * np.arange(1200), 3600 * 1200 + np.arange(1800)]
+    _, summary = regimes({"seconds": seconds, "heat": NOISE[:, 0]})
+    assert "1 visit of 50 days" in summary
+    assert "silence" not in summary
+
+
+def test_blips_do_not_set_the_usual_visit_and_min_duration_drops_them():
+    truth = np.repeat([0, 1, 0, 1, 0, 1, 0], [200, 1, 200, 2, 200, 120, 277])
+    frame = pd.DataFrame({"when": TIMES, "flow": NOISE[:1000, 0] + 50 * truth})
+    assert "3 visits, usually 2 h" in regimes(frame)[1]
+    for shortest, n_segments in (("2min", 5), ("150 s", 3), ("3rows", 3), ("3.5h", 1)):
+        assert len(regimes(frame, f"--min-duration={shortest.replace(' ', '')}")[0]) == n_segments
+    assert "such as 200ms" in regimes(frame, "--min-duration 5", 2)[1]
+    assert "give --min-duration in rows" in regimes(FRAME, "--min-duration 5min", 1)[1]
+
+
+TURNS = np.arange(3000) // 500 % 2
+TRAITS = {
+    r"c0 50(\.\d)? \(elsewhere -?0\.\d+ to 100\)": [
+        NOISE[:, 0] + 50 * (np.arange(3000) // 200 % 3)
+    ],
+    r"c0 swings by [45](\.\d)? \(elsewhere (1|0\.9\d)\)": [NOISE[:, 0] * (1 + 4 * TURNS)],
+    r"c0 oscillates at 49 Hz \(elsewhere 25 Hz\)": [
+        np.sin(2 * np.pi * np.cumsum(25 + 24 * TURNS) / 1000) + NOISE[:, 0] / 5
+    ],
+    r"c0 changes by \+2,000/s \(elsewhere \+1,000/s\)": [np.cumsum(1 + TURNS + NOISE[:, 0] / 1e3)],
+    r"c\d and c\d correlate by -0\.9\d \(elsewhere \+0\.9\d\)": [
+        NOISE[:, 0],
+        (1 - 2 * TURNS) * NOISE[:, 0] + NOISE[:, 1] / 3,
+    ],
+}
+
+
+@pytest.mark.parametrize("trait", TRAITS)
+def test_a_regime_is_described_by_what_sets_it_apart(trait):
+    frame = pd.DataFrame(np.transpose(TRAITS[trait])).assign(time_ms=np.arange(3000))
+    assert re.search(f"regime 1: .*; {trait}", regimes(frame)[1])
+
+
+def test_a_column_is_judged_on_the_whole_file():
+    setpoint = np.r_[np.linspace(20, 220, 1000), np.full(1000, 220), np.full(1000, 20)]
+    columns = {"setpoint": setpoint, "packet": np.arange(3000) % 1024, "damp": NOISE[:, 0]}
+    for names in (list(columns), ["setpoint"]):
+        segments, summary = regimes(pd.DataFrame(columns)[names])
+        assert segments["cluster"].tolist() == ["0", "1", "2"]
+        assert ("packet (time or row counter)" in summary) == ("packet" in names)
+    assert "no column is left" in regimes({"packet": columns["packet"]}, status=1)[1]
+    pd.DataFrame(columns).assign(kwh=(NOISE[:, 1] ** 2).cumsum() % 2000).to_csv("log.csv")
+    summary = CliRunner().invoke(main, ["cluster", "log.csv"]).stderr
+    assert "warning: setpoint began like a row counter" in summary
+    assert "accumulates" not in summary
+
+
 def test_noise_has_no_regimes_and_its_halves_are_barely_distinct():
     assert "no distinct regimes were found" in regimes(NOISE)[1]
-    assert "the regimes are barely distinct" in regimes(NOISE, "-k 2")[1]
-    assert "barely distinct" in regimes(lfilter([1], [1, -0.9], NOISE, axis=0), "-k 2")[1]
+    assert "-k made 1 cut between regimes that are barely distinct" in regimes(NOISE, "-k 2")[1]
+    assert "barely distinct" in regimes(FRAME, "-k 3")[1]
+    assert "barely distinct" not in regimes(FRAME, "-k 2")[1]
 
 
-def test_a_regime_too_many_is_barely_distinct_even_if_hindsight_makes_it_last():
-    X = NOISE[:, :2] + 8 * (np.arange(3000) // 250 % 2)[:, None]
-    for seed in range(4):
-        assert "hint" not in regimes(X, f"--seed {seed}")[1]
-        assert re.search("barely distinct|only 2 of the 3", regimes(X, f"-k 3 --seed {seed}")[1])
+def test_wandering_is_called_drift():
+    assert "slow drift in " in regimes(NOISE.cumsum(axis=0))[1]
+    assert "drift" not in regimes(NOISE)[1]
 
 
-def test_a_small_step_that_lasts_gets_a_hint_and_no_warning():
-    X = NOISE[:, :1] + 2 * (np.arange(3000) // 300 % 2)[:, None]
-    assert "hint: -k 2 also gives" in regimes(X)[1]
-    segments, summary = regimes(X, "-k 2")
-    assert len(segments) == 10
-    assert not re.search("hint|warning", summary)
-
-
-def bursts():
-    truth = np.arange(6000) // 1000 % 2
-    return np.random.default_rng(0).normal(size=(6000, 2)) * (1 + 4 * truth[:, None]), truth
-
-
-@pytest.mark.parametrize(
-    ("make", "trait"), [(lambda: movements(0), "cycles in"), (bursts, "swings by")]
-)
-def test_the_window_that_is_suggested_finds_the_regimes(make, trait):
-    X, truth = make()
-    frame, options = pd.DataFrame(X).assign(y=truth), f"--truth y -k {truth.max() + 1}"
-    window = re.search(r"oscillate .* try (--window \d+)", regimes(frame, options)[1])[1]
-    summary = regimes(frame, f"{options} {window}")[1]
+@pytest.mark.parametrize("options", ["", "--window 64", "--window 64 --hop 16 -k 3"])
+def test_movements_are_found_through_windows(options):
+    X, truth = movements(0)
+    summary = regimes(pd.DataFrame(X).assign(y=truth), f"--truth y {options}")[1]
     assert float(re.search(r"truth: ([\d.]+)", summary)[1]) > 0.9
-    assert trait in summary
+    assert "cycles in" in summary
+    assert "scale: windows of " + "64 rows" * bool(options) in summary
 
 
-@pytest.mark.parametrize("gap", [4, 12])
-def test_levels_that_take_turns_are_no_oscillation(gap):
-    assert "oscillate" not in regimes(NOISE + gap * (np.arange(3000) // 40 % 2)[:, None], "-k 2")[1]
+def test_without_standardizing_a_narrow_column_is_not_seen():
+    frame = pd.DataFrame(NOISE[:, :2] * [1000, 0.01] + np.outer(TURNS, [0, 1]))
+    assert [len(regimes(frame, options)[0]) for options in ("", "--no-standardize")] == [6, 1]
 
 
 def test_mistakes_get_a_message_and_leave_no_file():
@@ -143,7 +199,8 @@ def test_the_picture_shows_every_row_over_real_time():
     pd.DataFrame({"when": times, "$^$": level}).to_csv("log.csv", index=False)
     with opened("log.csv", Options()) as rows:
         log = Log.of(rows, lambda count: None)
-    figure = draw(log, find_regimes(log, n_clusters=2, seed=0), [[], []], "$^$")
+    labels = (np.arange(n) >= 5000).astype(int)
+    figure = draw(Timeline.of(log, labels), labels, [[], []], "$^$")
     figure.savefig("a.png")
     [axes] = figure.axes
     assert np.allclose(
@@ -153,3 +210,11 @@ def test_the_picture_shows_every_row_over_real_time():
     first, second, gap, last = np.asarray(axes.images[0].get_array())[0, [0, 400, 1000, -1]]
     assert (gap[3], second.tolist()) == (0, last.tolist())
     assert first[3] and first.tolist() != last.tolist()
+
+
+def test_the_picture_leaves_out_constants_and_tells_long_names_apart():
+    names = ["a" * 70 + middle + "z" * 70 for middle in "12"]
+    log = Log((*names, "constant"), NOISE * [1, 1, 0], None, np.zeros(0), np.arange(3000.0), [])
+    labels = np.zeros(3000, int)
+    figure = draw(Timeline.of(log, labels), labels, [[]], "log")
+    assert len({axes.get_title("left") for axes in figure.axes}) == len(figure.axes) == 2

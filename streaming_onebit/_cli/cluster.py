@@ -19,7 +19,7 @@ from .interrupts import reading_until_interrupted
 from .labelling import header, labelled
 from .models import open_model
 from .output import Progress, destination, save_png, say, write_csv, write_row
-from .report import Tally, column_lines, link_line
+from .report import Tally, column_lines, column_warnings, link_line
 
 
 def cluster(
@@ -52,7 +52,11 @@ def cluster(
             save_png(draw(model), plot)
         if checkpoint:
             model.save(checkpoint)
-    for line in column_lines(source) if isinstance(source, Rows) else [link_line(model.link)]:
+    for line in (
+        [*column_lines(source), *column_warnings(source)]
+        if isinstance(source, Rows)
+        else [link_line(model.link)]
+    ):
         say(line)
     core = core_of(model)
     hop = core.plan.hop if core.plan and not isinstance(source, Rows) else 1

@@ -14,6 +14,7 @@ _CREDENTIALS = f"Credentials come from {USERNAME} and {PASSWORD}."
 
 @click.command()
 @shared.n_clusters
+@shared.min_duration
 @shared.windows
 @shared.truth
 @shared.plot
@@ -24,8 +25,8 @@ _CREDENTIALS = f"Credentials come from {USERNAME} and {PASSWORD}."
 def regimes(**given: Any) -> None:
     """Say which regimes the finished log in FILE has, and when they ran.
 
-    Standard output is CSV, with a line for each stretch of one regime. The summary says what sets
-    each regime apart.
+    It chooses their number and their time scale, unless -k or --window is given. Standard output
+    is CSV, with a line for each stretch of one regime. The summary says what sets each apart.
 
     FILE is a table as text, JSON, a serial log, line protocol, ARFF, xlsx, .npy, Parquet or WAV.
     Its layout is found by itself; the last options overrule that.

@@ -6,6 +6,7 @@ import codecs
 import dataclasses
 import functools
 import os
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +15,10 @@ import click
 from .._read.options import Options
 
 Command = Callable[..., None]
+
+_SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "min": 60, "h": 3600} | dict.fromkeys(
+    ("d", "day", "days"), 86_400
+)
 
 
 def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
@@ -42,6 +47,20 @@ def _n_clusters(_: click.Context, __: click.Parameter, given: str | None) -> int
     if not given.isdecimal() or not int(given):
         raise click.BadParameter(f"it must be a whole number above 0 or 'auto', got {given!r}")
     return int(given)
+
+
+def _duration(
+    _: click.Context, __: click.Parameter, given: str | None
+) -> tuple[float, bool] | None:
+    """Its size, and whether that is in seconds or else in rows."""
+    if given is None:
+        return None
+    found = re.fullmatch(r"(\d+\.?\d*|\.\d+) *([a-z]+)", given.strip().lower())
+    if not found or (found[2] not in _SECONDS and found[2] not in ("row", "rows")):
+        raise click.BadParameter(
+            f"it must be such as 200ms, 30s, 5min, 2h, 1d or 20rows, got {given!r}"
+        )
+    return float(found[1]) * _SECONDS.get(found[2], 1), found[2] in _SECONDS
 
 
 def _png(_: click.Context, __: click.Parameter, path: str | None) -> str | None:
@@ -110,6 +129,12 @@ windows = together(
         help="Cluster stretches of so many rows by their level and spectrum; for raw signals.",
     ),
     click.option("--hop", type=int, metavar="ROWS", help="Between windows.  [default: a quarter]"),
+)
+min_duration = click.option(
+    "--min-duration",
+    callback=_duration,
+    metavar="TIME",
+    help="The shortest visit to a regime, such as 5min or 20rows.",
 )
 output = click.option(
     "-o", "--output", type=click.Path(dir_okay=False), help="Write here, not to standard output."

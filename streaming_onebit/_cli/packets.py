@@ -18,7 +18,7 @@ from .._wire.packet import HEAD_BYTES, unpack, version_of
 from .._wire.receiver import Receiver
 from .interrupts import reading_until_interrupted
 from .output import Progress, as_text, destination, say, write_row
-from .report import bytes_line, column_lines, link_line
+from .report import bytes_line, column_lines, column_warnings, link_line
 
 
 def new_sensor(source: str, seed: int | None, standardize: bool | None, **windows: Any) -> Sensor:
@@ -40,7 +40,12 @@ def send_packets(
             progress.add(len(batch.values))
             n_rows += len(batch.values)
     n_features = len(sensor.features)
-    return [*column_lines(table), f"rows: {n_rows:,}", bytes_line(n_rows, n_features, n_bytes)]
+    return [
+        *column_lines(table),
+        *column_warnings(table),
+        f"rows: {n_rows:,}",
+        bytes_line(n_rows, n_features, n_bytes),
+    ]
 
 
 def encode(file: str, output: str | None, options: Options, rows: int, **settings: Any) -> None:

@@ -9,9 +9,9 @@ from collections.abc import Hashable, Iterable, Iterator
 from .._read.rows import Rows
 from .._read.source import InputError
 from .._read.suspects import Suspects
+from .._regimes.words import listed
 from .._wire.receiver import Link
 
-_NAMES_SHOWN = 20
 _MOST_PAIRS = 100_000
 
 
@@ -76,9 +76,9 @@ def column_lines(rows: Rows) -> Iterator[str]:
         if rows.columns[j].left_out == "text":
             reasons[rows.columns[j].name] = "time"
     used = [name for name, reason in reasons.items() if not reason]
-    yield f"columns used ({len(used)}): {_listed(used)}"
+    yield f"columns used ({len(used)}): {listed(used)}"
     left_out = [f"{name} ({reason})" for name, reason in reasons.items() if reason]
-    yield f"columns left out: {_listed(left_out) or 'none'}"
+    yield f"columns left out: {listed(left_out) or 'none'}"
     if rows.n_missing:
         yield f"missing values: {rows.n_missing:,}"
     if rows.n_question_marks:
@@ -98,14 +98,21 @@ def _suspect_lines(suspects: dict[str, Suspects]) -> Iterator[str]:
         count = sum(suspects[name].codes[code] for name in names)
         text = repr(code).removesuffix(".0")
         yield (
-            f"note: {text} was read as missing, {count:,} time(s) in {_listed(names)}, as a code "
+            f"note: {text} was read as missing, {count:,} time(s) in {listed(names)}, as a code "
             f"for no data; --not-missing={text} keeps it"
         )
-    if totals := [name for name, own in suspects.items() if own.only_accumulates]:
+
+
+def column_warnings(rows: Rows) -> Iterator[str]:
+    """What the whole file showed, too late for a command that reads it as a stream."""
+    suspects = sorted(rows.suspects.items())
+    if totals := [rows.columns[j].name for j, own in suspects if own.only_accumulates]:
         yield (
-            f"warning: {_listed(totals)} only accumulates, so it divides the log by time; "
+            f"warning: {listed(totals)} only accumulates, so it divides the log by time; "
             "--ignore leaves it out"
         )
+    if ramps := [rows.columns[j].name for j, own in rows.counters.items() if not own.still_counts]:
+        yield f"warning: {listed(ramps)} began like a row counter, but is none; --use takes it in"
 
 
 def link_line(link: Link) -> str:
@@ -114,8 +121,3 @@ def link_line(link: Link) -> str:
     )
     waiting = ", ".join(f"0x{tag:08x}" for tag in link.waiting_for)
     return f"link: {counts}" + (f"; waiting for calibration {waiting}" if waiting else "")
-
-
-def _listed(names: list[str]) -> str:
-    more = len(names) - _NAMES_SHOWN
-    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")

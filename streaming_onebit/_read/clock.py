@@ -31,6 +31,7 @@ COMPACT = re.compile(
     r"(?:[t _]?(?P<hour>[0-2]\d)(?P<minute>[0-5]\d)?(?P<second>[0-5]\d)?)?(?P<half>)(?P<zone>)z?"
 )
 TIME_OF_DAY = re.compile(rf"(?=\d+:){_CLOCK}")
+_PLAIN_ISO = re.compile(r"(?:[12][0-9]{3}-[0-9-]{5}[T ][0-9:]{8}(?:\.[0-9]{1,6})?,)++")
 _EPOCH = datetime.datetime(1970, 1, 1)
 _DAY = 86_400
 
@@ -53,12 +54,16 @@ class Clock:
 
     def texts(self, columns: Columns, as_written: bool = False) -> list[str]:
         parts = (map(str.strip, columns[j]) for j in (sorted if as_written else list)(self.columns))
-        return list(map(" ".join, zip(*parts, strict=True)))
+        return list(
+            next(parts) if len(self.columns) == 1 else map(" ".join, zip(*parts, strict=True))
+        )
 
     def read(self, columns: Columns) -> Array:
         """(rows, 2): seconds with the day first, and with the month first. NaN if it is no time."""
         texts = self.texts(columns)
-        if self.scale is None:
+        if self.scale is None and (seconds := _plain_iso(texts)) is not None:
+            times = np.repeat(seconds[:, None], 2, axis=1)
+        elif self.scale is None:
             times = np.array([self._parsed(text) for text in texts]).reshape(-1, 2)
         else:
             times = np.repeat(as_numbers(texts, self.decimal)[:, None] * self.scale, 2, axis=1)
@@ -118,6 +123,14 @@ class Clock:
     def _first_zone(self, offset: float) -> float:
         self.zone = offset if self.zone is None else self.zone
         return self.zone
+
+
+def _plain_iso(texts: list[str]) -> Array | None:
+    """All at once, if all are ISO 8601 without a zone, as most logs' times are."""
+    if _PLAIN_ISO.fullmatch(",".join(texts) + ","):
+        with contextlib.suppress(ValueError):
+            return np.asarray(np.array(texts, "datetime64[us]").astype(np.int64) / 1e6)
+    return None
 
 
 def as_numbers(cells: Sequence[str], decimal: str | None) -> Array:

@@ -20,6 +20,7 @@ class Options:
     sheet: str | None = None
     skip: int = 0
     skip_bad_lines: bool = False
+    is_read_whole: bool = False  # then a column may be taken in at the end
 
     @property
     def named(self) -> set[str]:

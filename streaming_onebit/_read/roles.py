@@ -22,6 +22,7 @@ class Column:
     left_out: str | None = None  # the reason, if it is not clustered
     is_empty: bool = False  # so far; its first value decides
     first_word: tuple[int, str] | None = None  # of text so uniform that it may be a stuck sensor
+    may_be_ramp: bool = False  # it counts so far, and nothing but its even steps says so
 
 
 def find_columns(
@@ -53,17 +54,22 @@ def find_columns(
             column.left_out = "InfluxDB's table number"
         elif not present:
             column.is_empty = True
-        elif not words and _only_counts(names[j], numbers, decimal):
-            column.left_out = "time or row counter"
+        elif not words and (evidence := _counting(names[j], numbers, decimal)):
+            column.left_out, column.may_be_ramp = "time or row counter", evidence == "steps"
     asked = [(options.use, None), (options.ignore, "--ignore")]
     for wanted, reason in [*asked, ((options.truth,) if options.truth else (), "--truth")]:
         for name in wanted:
             j = position(columns, name)
             columns[j] = Column(columns[j].name, reason)
+    if not (options.is_read_whole and any(column.may_be_ramp for column in columns)):
+        check_any_left(columns)
+    return columns
+
+
+def check_any_left(columns: list[Column]) -> None:
     if all(column.left_out for column in columns):
         reasons = ", ".join(f"{column.name!r} ({column.left_out})" for column in columns[:10])
         raise InputError(f"no column is left to cluster: {reasons}; --use takes one in")
-    return columns
 
 
 def position(columns: list[Column], name: str) -> int:
@@ -91,15 +97,18 @@ def _distinct(names: list[str]) -> list[str]:
     return distinct
 
 
-def _only_counts(name: str, numbers: list[str], decimal: str | None) -> bool:
+def _counting(name: str, numbers: list[str], decimal: str | None) -> str | None:
+    """What shows that it only counts, if anything does."""
     values = np.array([plain(cell, decimal) or "nan" for cell in numbers], float)
     if not np.isfinite(values).all():
-        return False
+        return None
     steps = np.diff(values.clip(-1e300, 1e300) * (-1 if values[-1] < values[0] else 1))
     if (steps < 0).any():
-        return False
+        return None
     if is_order_name(name):
-        return True
+        return "name"
     if len(steps) < 2 or not steps.any():
-        return False
-    return bool(epoch_unit(values[0]) or is_regular(steps) or (steps == 1).all())
+        return None
+    if epoch_unit(values[0]):
+        return "size"
+    return "steps" if is_regular(steps) or (steps == 1).all() else None

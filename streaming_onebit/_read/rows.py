@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .._checks import Array
 from .._encode.features import Features, Table
 from .._kernels.binding import LARGEST, plain_decimals
+from .clock import as_numbers
 from .numbers import MISSING, decimal_mark, is_number, plain
 from .options import Options
 from .roles import Column, find_columns, position
 from .source import InputError, Record, Source
-from .suspects import Suspects
+from .suspects import Counting, Suspects
 from .times import date_columns, find_clock
 
 _BATCH_ROWS, _BATCH_CELLS, _BATCH_CHARACTERS = 4096, 2**18, 2**23
@@ -28,6 +29,7 @@ Faults = dict[int, tuple[str, str]]  # by a row's place in its batch: the cause,
 class Batch:
     cells: list[Sequence[str]]  # a column at a time
     values: Array  # (rows, features)
+    counts: dict[int, Array] = field(default_factory=dict)  # the values of `Rows.counters`
 
     def table(self, features: Features) -> Table:
         values = self.values
@@ -68,6 +70,11 @@ class Rows:
             if not self.columns[j].left_out
         }
         self.suspects = {j: Suspects() for j in sorted(first, key=first.__getitem__)}
+        self.counters = {
+            j: Counting(bool(self.clock and self.clock.columns == [j]))
+            for j, own in enumerate(self.columns)
+            if own.may_be_ramp
+        }
         self.features: Features = tuple(self.columns[j].name for j in self.suspects)
 
     def batches(self, most_rows: int = _BATCH_ROWS) -> Iterator[Batch]:
@@ -133,6 +140,10 @@ class Rows:
             if not self.columns[j].left_out and not self.columns[j].is_empty:
                 suspects.screen(values, self._kept)
                 self.n_missing += int(np.count_nonzero(np.isnan(values)))
+        for j, counting in self.counters.items():
+            values = batch.counts[j] = as_numbers(batch.cells[j], self._decimal)
+            values[np.abs(values) > LARGEST] = np.nan
+            counting.watch(values)
         return batch
 
     def _reconsider(self, column: Column, lines: Sequence[int], cells: Sequence[str]) -> None:

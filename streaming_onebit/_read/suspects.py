@@ -1,4 +1,4 @@
-"""Numbers that are no measurements: codes for no data, and totals that only grow."""
+"""Numbers that are no measurements: codes for no data, totals that only grow, and counters."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ _NEGATIVE = [127, 200, 999.25, 1000, 10_000, 32768, 2**31]  # -127 is a DS18B20 
 _CODES = frozenset([*_SIGNED, *(-code for code in _SIGNED + _NEGATIVE), 65535, 2**32 - 1])
 _CODE_ARRAY = np.array(sorted(_CODES))
 _FEWEST_RISES = 20
+_EVEN_STEPS = 0.9  # of a counter's, which may also skip, repeat or wrap
 
 
 @dataclass
@@ -35,8 +36,7 @@ class Suspects:
 
     @property
     def only_accumulates(self) -> bool:
-        """But for a rare reset."""
-        return self._rises >= _FEWEST_RISES and self._falls <= self._rises / 200
+        return self._rises >= _FEWEST_RISES and not self._falls
 
     def screen(self, values: Array, kept: Container[float]) -> None:
         """Turn codes into NaN, in place. The values in `kept` are never codes."""
@@ -71,3 +71,30 @@ class Suspects:
         if code < 0:
             return low >= 0 or gap >= 1.5 * (high - low)
         return gap >= 1.5 * (high - low) and (is_telling or self._seen[code] > 1)
+
+
+@dataclass
+class Counting:
+    """Watches a column that began like a row counter. A ramp or a meter may begin so too."""
+
+    is_clock: bool  # then its steps may be of any size
+    _last: float = math.nan
+    _step: float = math.nan
+    _n_steps: int = 0
+    _n_even: int = 0
+
+    @property
+    def still_counts(self) -> bool:
+        return self._n_even >= _EVEN_STEPS * self._n_steps
+
+    def watch(self, values: Array) -> None:
+        present = np.r_[self._last, values]
+        steps = np.diff(present := present[~np.isnan(present)])
+        if len(steps):
+            self._step = np.median(steps[:9]) if math.isnan(self._step) else self._step
+            is_near = np.abs(steps - self._step) < abs(self._step) / 20
+            self._n_even += int(
+                np.count_nonzero(steps * self._step > 0 if self.is_clock else is_near)
+            )
+            self._n_steps += len(steps)
+        self._last = present[-1] if len(present) else math.nan

@@ -1,21 +1,17 @@
-"""A whole table, read once. Its numbers wait in a temporary file."""
+"""A whole table, read once."""
 
 from __future__ import annotations
 
-import tempfile
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from .._checks import Array
-from .._encode.features import Table
 from .._read.clock import Clock
 from .._read.numbers import classes_of
+from .._read.roles import check_any_left
 from .._read.rows import Rows
-
-_GAP = 50  # usual steps; a longer one is a time when the logger was off
 
 
 @dataclass
@@ -31,50 +27,51 @@ class Log:
 
     @classmethod
     def of(cls, rows: Rows, count: Callable[[int], None]) -> Log:
-        clock, stamps, times = rows.clock, [np.zeros(0, bytes)], []
+        """A column that counted in the first rows, and then stopped, is taken in after all."""
+        clock, stamps, times, blocks = rows.clock, [np.zeros(0, bytes)], [], []
         truth: list[Hashable | None] = []
-        with tempfile.TemporaryFile() as spool:
-            for batch in rows.batches():
-                spool.write(batch.values.tobytes())
-                if clock:
-                    texts = clock.texts(batch.cells, as_written=True)
-                    stamps.append(np.array([text.encode(errors="replace") for text in texts]))
-                    times.append(clock.read(batch.cells))
-                truth += [] if rows.truth is None else classes_of(batch.cells[rows.truth])
-                count(len(batch.values))
-            spool.flush()
-            values = np.asarray(np.memmap(spool, float, "r")).reshape(-1, len(rows.features))
+        doubtful = {j: list[Array]() for j in rows.counters}
+        for batch in rows.batches():
+            blocks.append(batch.values)
+            if clock:
+                stamps.append(_encoded(clock.texts(batch.cells, as_written=True)))
+                times.append(clock.read(batch.cells))
+            for j, parts in doubtful.items():
+                parts.append(batch.counts[j])
+            truth += [] if rows.truth is None else classes_of(batch.cells[rows.truth])
+            count(len(batch.values))
+        channels, values = list(map(str, rows.features)), _stacked(blocks)
+        for j, parts in doubtful.items():
+            if not rows.counters[j].still_counts:
+                column = np.concatenate(parts)
+                rows.columns[j].left_out = None
+                channels, values = (
+                    [*channels, rows.columns[j].name],
+                    np.column_stack([values, column]),
+                )
+                clock = None if clock and clock.columns == [j] else clock
+        check_any_left(rows.columns)
         own = np.concatenate(times)[:, clock.order] if clock else np.arange(1.0, len(values) + 1)
-        return cls(
-            tuple(map(str, rows.features)), values, clock, np.concatenate(stamps), own, truth
-        )
+        return cls(tuple(channels), values, clock, np.concatenate(stamps), own, truth)
 
     def __len__(self) -> int:
         return len(self.values)
 
-    @property
-    def table(self) -> Table:
-        n_rows, width = self.values.shape
-        return Table(self.channels, n_rows, width, lambda a, b: self.values[a:b], True)
-
     def stamp(self, row: int) -> str:
         return self.stamps[row].decode() if self.clock else str(row + 1)
 
-    @cached_property
-    def steps(self) -> Array:
-        """(n - 1,): from each row to the next, in the direction in which most go."""
-        steps = np.diff(self.times)
-        return -steps if np.sum(steps < 0) > np.sum(steps > 0) else steps
 
-    @cached_property
-    def is_break(self) -> Array:
-        """(n - 1,): where the logger was off, or its clock jumped back or failed."""
-        forward = self.steps[self.steps > 0]
-        longest = _GAP * np.median(forward) if len(forward) else 0
-        return np.asarray(~((self.steps >= 0) & (self.steps <= longest)))
+def _encoded(texts: list[str]) -> Array:
+    if "".join(texts).isascii():
+        return np.array(texts, bytes)
+    return np.array([text.encode(errors="replace") for text in texts])
 
-    @cached_property
-    def durations(self) -> Array:
-        """(n,): how long each row stands for. One before a break stands for the usual step."""
-        usual = self.steps[~self.is_break].mean() if not self.is_break.all() else 0
-        return np.append(np.where(self.is_break, usual, self.steps), usual)
+
+def _stacked(blocks: list[Array]) -> Array:
+    """By columns, as they will be read. Each block is let go once it is copied."""
+    stop = sum(map(len, blocks))
+    values = np.empty((stop, blocks[0].shape[1]), order="F")
+    while blocks:
+        block = blocks.pop()
+        values[stop - len(block) : stop], stop = block, stop - len(block)
+    return values

@@ -1,107 +1,116 @@
-"""The regimes in words, and what to try next."""
+"""The regimes in words, and what was assumed."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .finding import Regimes, find_regimes
-from .log import Log
-from .oscillation import find_oscillation
-from .traits import Trait
+from .._checks import Array
+from .._find.search import Finding
+from .._find.visits import starts_of, usual_length
+from .timeline import Timeline
+from .traits import Trait, drifting
+from .words import counted, listed, number, percent
 
-_MOST_TRIALS = 5
-_UNITS = (("days", 2 * 86_400, 86_400), ("h", 7200, 3600), ("min", 120, 60), ("s", 1, 1))
+_BLIP = 0.1  # of the visit that holds a regime's median moment
 
 
-def regime_lines(log: Log, regimes: Regimes, traits: list[list[Trait]]) -> Iterator[str]:
-    is_timed = log.clock is not None and bool(log.durations.any())
-    durations = log.durations if is_timed else np.ones(len(log))
-    visits = np.add.reduceat(durations, regimes.starts[:-1])
+def regime_lines(timeline: Timeline, found: Finding, traits: list[list[Trait]]) -> Iterator[str]:
+    firsts = starts_of(found.labels)[:-1]
+    visits = np.add.reduceat(timeline.durations, firsts)
     for regime, own in enumerate(traits):
-        lengths = visits[regimes.visited == regime]
-        usual = _duration(float(np.median(lengths)), log, is_timed)
-        stays = (
-            f"1 visit of {usual}"
-            if len(lengths) == 1
-            else f"{len(lengths):,} visits, usually {usual}"
-        )
-        apart = ", ".join(_described(trait, log) for trait in own)
-        apart = apart or ("no single channel sets it apart" if len(regimes) > 1 else "")
-        share = _percent(lengths.sum() / visits.sum())
-        yield f"regime {regime}: {share} of the time, {stays}" + (f"; {apart}" if apart else "")
-
-
-def advice_lines(log: Log, regimes: Regimes, parameters: dict[str, Any]) -> Iterator[str]:
-    asked, oscillation = parameters["n_clusters"], None if regimes.window else find_oscillation(log)
-    if oscillation and regimes.are_steady and regimes.usual_rows <= oscillation.window:
-        oscillation = None  # the cycle is that of the regimes themselves
-    if oscillation:
-        names = ", ".join(sorted(log.channels[j] for j in oscillation.channels)[:3])
-        more = " and others" * (len(oscillation.channels) > 3)
+        lengths = visits[found.labels[firsts] == regime]
+        stays = counted(len(lengths), "visit") + (" of" if len(lengths) == 1 else ", usually")
+        usual, share = timeline.described(_usual(lengths)), lengths.sum() / visits.sum()
+        apart = ", ".join(_described(trait, timeline) for trait in own)
+        apart = apart or ("only the shape of its signals sets it apart" if len(traits) > 1 else "")
         yield (
-            f"hint: the channels oscillate ({names}{more}), so one row says little; "
-            f"try --window {oscillation.window}"
+            f"regime {regime}: {percent(share)} of the time, {stays} {usual}"
+            + f"; {apart}" * bool(apart)
         )
-    if weak := regimes.doubtful:
-        which = (
-            "the regimes are"
-            if len(weak) == len(regimes)
-            else f"regime(s) {', '.join(map(str, weak))} are"
-        )
-        fewer = "; a smaller -k may suit" * (asked != "auto" and len(regimes) > 2)
-        yield (
-            f"warning: {which} barely distinct: {regimes.separations.min():.1f} standard "
-            f"deviations from a neighbour, about as plain noise would be{fewer}"
-        )
-    if asked != "auto":
-        if len(regimes) < asked:
-            yield f"note: with hindsight, only {len(regimes)} of the {asked} regimes hold any rows"
-    elif more_regimes := not oscillation and _worthwhile_count(log, regimes, parameters):
-        yield f"hint: -k {more_regimes} also gives regimes that are distinct and last; try it"
-    elif len(regimes) == 1 and not oscillation:
-        yield "hint: no distinct regimes were found; -k 2 cuts the log in two all the same"
 
 
-def _worthwhile_count(log: Log, regimes: Regimes, parameters: dict[str, Any]) -> int | None:
-    """The default keeps a regime only on firm evidence, which a few long visits do not give."""
-    best = None
-    for count in range(len(regimes) + 1, len(regimes) + 1 + _MOST_TRIALS):
-        finer = find_regimes(log, **parameters | {"n_clusters": count})
-        if len(finer) < count or not finer.are_clear:
-            break
-        best = count
-    return best
+def scale_lines(timeline: Timeline, found: Finding) -> Iterator[str]:
+    def sized(what: str, sizes: set[int]) -> str:
+        low, high, step = min(sizes), max(sizes), np.median(timeline.durations)
+        rows = counted(high, "row") if low == high else f"{low:,} to {high:,} rows"
+        time = " to ".join(timeline.described(size * step) for size in sorted({low, high}))
+        return f"{what} of {rows}" + f" ({time})" * timeline.is_timed
+
+    scales = ["single rows"] * (1 in found.widths)
+    scales += [sized("means", found.widths - {1})] if found.widths - {1} else []
+    scales += [sized("windows", found.windows)] if found.windows else []
+    if scales and found.count > 1:
+        yield f"scale: {', and '.join(scales)}"
 
 
-def _described(trait: Trait, log: Log) -> str:
-    name = log.channels[trait.channel]
-    # Enough digits to show the difference, and three at least.
-    size = max(abs(trait.here), abs(trait.elsewhere)) / (abs(trait.here - trait.elsewhere) or 1)
+def note_lines(timeline: Timeline, found: Finding, asked: int | str) -> Iterator[str]:
+    channels = timeline.log.channels
+    if found.meters:
+        yield f"note: judged by its rate, as a meter: {listed([channels[j] for j in found.meters])}"
+    for is_own, meaning in (
+        (timeline.is_held, "the last value is taken to hold, as if only changes were reported"),
+        (timeline.is_break & (timeline.steps > 0), "taken as a break in the log, and not counted"),
+    ):
+        if is_own.any():
+            total = timeline.described(timeline.steps[is_own].sum())
+            yield f"note: {counted(is_own.sum(), 'long silence')}, {total} in all: {meaning}"
+    if isinstance(asked, int) and found.count < asked:
+        yield f"note: only {found.count} of the {asked} regimes hold any rows"
+    if found.count == 1 and asked == "auto":
+        yield "note: no distinct regimes were found; -k 2 cuts the log in two all the same"
+    is_plain = found.count > 1 and found.widths and not found.n_forced
+    drifters = [] if is_plain else drifting(timeline.log)
+    if names := [channels[j] for j in drifters if j not in found.meters]:
+        stages = ", so the regimes may be mere stages of it" * (found.count > 1)
+        yield f"note: there is slow drift in {listed(names)}{stages}"
+    if found.n_forced and found.count > 1:
+        cuts = counted(found.n_forced, "cut")
+        yield f"warning: -k made {cuts} between regimes that are barely distinct"
+    if found.rival:
+        yield f"note: -k {found.rival} reads the log about as well"
+
+
+def _usual(lengths: Array) -> float:
+    """The median, but for blips."""
+    return float(np.median(lengths[lengths >= _BLIP * usual_length(lengths)]))
+
+
+def _described(trait: Trait, timeline: Timeline) -> str:
+    names = " and ".join(timeline.log.channels[j] for j in trait.channels)
+    verb, written = _wording(trait, timeline)
+    others = sorted(trait.elsewhere, reverse=_is_in_hertz(trait, timeline))
+    ends = dict.fromkeys(map(written, others[:1] + others[-1:]))
+    elsewhere = f" (elsewhere {' to '.join(ends)})" if ends else ""
+    return f"{names} {verb}{written(trait.here)}{elsewhere}"
+
+
+def _wording(trait: Trait, timeline: Timeline) -> tuple[str, Callable[[float], str]]:
+    if _is_in_hertz(trait, timeline):
+        return "oscillates at ", lambda period: f"{number(1 / period, 3)} Hz"
+    if trait.kind == "period":
+        return "cycles in ", timeline.described
+    if trait.kind == "correlation":
+        return "correlate by ", lambda correlation: f"{correlation:+.2f}"
+    if trait.kind == "slope":
+        unit, size = _unit_of_time(timeline)
+        return "changes by ", lambda slope: f"{'+' * int(slope > 0)}{number(slope * size, 3)}{unit}"
+    # Enough digits to show the difference from the farthest regime.
+    gap = max(abs(trait.here - other) for other in trait.elsewhere) or 1
+    size = max(map(abs, (trait.here, *trait.elsewhere))) / gap
     digits = max(3 if trait.kind == "level" else 2, math.ceil(math.log10(size or 1)) + 1)
-    here, elsewhere = (_number(value, digits) for value in (trait.here, trait.elsewhere))
-    if trait.kind == "level":
-        return f"{name} {here} (elsewhere {elsewhere})"
-    if trait.kind == "swing":
-        return f"{name} swings by {here} (elsewhere {elsewhere})"
-    return f"{name} cycles in {here} rows (elsewhere {elsewhere})"
+    return "" if trait.kind == "level" else "swings by ", lambda value: number(value, digits)
 
 
-def _number(value: float, digits: int) -> str:
-    return f"{value:,.0f}" if 10**digits <= abs(value) + 0.5 < 1e12 else f"{value:.{digits}g}"
+def _is_in_hertz(trait: Trait, timeline: Timeline) -> bool:
+    is_fast = bool(min((trait.here, *trait.elsewhere)) <= 1)
+    return trait.kind == "period" and timeline.is_in_seconds and is_fast
 
 
-def _percent(share: float) -> str:
-    return f"{share:.0%}" if 0.01 <= share <= 0.99 or share == 1 else f"{share:.2%}"
-
-
-def _duration(length: float, log: Log, is_timed: bool) -> str:
-    if not (is_timed and log.clock):
-        return f"{length:,.0f} row{'s' * (round(length) != 1)}"
-    if not log.clock.is_in_seconds:
-        return f"{_number(length, 3)} in {log.clock.name}"
-    unit, seconds = next(((u, s) for u, least, s in _UNITS if length >= least), ("ms", 1e-3))
-    return f"{_number(length / seconds, 2)} {unit}"
+def _unit_of_time(timeline: Timeline) -> tuple[str, float]:
+    if timeline.is_in_seconds:
+        return ("/h", 3600) if np.median(timeline.durations) >= 1 else ("/s", 1)
+    clock = timeline.log.clock
+    return (f" per {clock.name}" if clock and timeline.is_timed else " a row"), 1

@@ -1,4 +1,4 @@
-"""What sets each regime apart from the rest of the log, in the channels' own units."""
+"""What sets each regime apart from the others, in the channels' own units."""
 
 from __future__ import annotations
 
@@ -8,66 +8,174 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from .._checks import Array
-from .finding import Regimes
+from .._find.codes import wandering
+from .._find.signals import sampled
+from .._find.visits import starts_of
 from .log import Log
+from .timeline import Timeline
 
-Kind = Literal["level", "swing", "period"]
+Kind = Literal["level", "slope", "swing", "period", "correlation"]
 
-_KINDS: tuple[Kind, ...] = "level", "swing", "period"
-_MOST_ROWS, _MOST_ENTRIES = 5000, 2**20  # sampled on each side of a comparison
-_WEAKEST = 0.5  # of a trait worth naming, in standard deviations
+_MOST_ROWS, _MOST_ENTRIES = 5000, 2**20  # sampled in each regime
+_MOST_CHANNELS = 32  # whose spectra and correlations are taken
+_STRETCHES, _STRETCH, _SHORTEST_STRETCH = 8, 4096, 32  # of rows, for a spectrum
+_FEWEST_CYCLES, _PEAK = 3, 0.15  # in a stretch; and the share of its power that a peak must hold
+_SLOPE_LAG = 16  # rows
+_WEAKEST, _PLAIN = 0.5, 4  # a trait worth naming and one that needs no help, in standard deviations
 _MOST_TRAITS = 3
+_DRIFT_BLOCKS, _DRIFTING = 360, 2  # see `wandering`
 
 
 class Trait(NamedTuple):
-    channel: int
-    kind: Kind  # the mean; the standard deviation about it; or the rows in a cycle
+    """A level is a mean, and a swing the standard deviation about it. Times are the timeline's."""
+
+    kind: Kind
+    channels: tuple[int, ...]  # two for a correlation
     here: float
-    elsewhere: float
-    strength: float  # in standard deviations, or as telling as so many
+    elsewhere: tuple[float, ...]  # in the other regimes, where they have one
 
 
-def traits_of(log: Log, regimes: Regimes) -> list[list[Trait]]:
-    """For each regime, the strongest first. Only windows can tell regimes by how they move."""
-    if len(regimes) < 2:
+def traits_of(timeline: Timeline, labels: Array, meters: list[int]) -> list[list[Trait]]:
+    """For each regime, the most telling first."""
+    if not (n_others := labels.max()):
         return [[]]
-    rng = np.random.default_rng(0)  # an even stride could beat with a cycle
-    most = min(_MOST_ROWS, max(_MOST_ENTRIES // len(log.channels), 16))
-    measures = []
-    for regime in range(len(regimes)):
-        rows = np.flatnonzero(regimes.labels == regime)
-        measures.append(_measured(log, np.sort(rng.choice(rows, min(most, len(rows)), False))))
-    own, sizes = np.array(measures), np.bincount(regimes.labels)  # (regimes, 3, p)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of empty channels
+        subjects, values, strengths = _compared(timeline, labels, meters)
     found = []
-    for regime, here in enumerate(own):
-        others = np.delete(own, regime, axis=0)
-        weights = np.delete(sizes, regime)[:, None, None] * ~np.isnan(others)
-        with np.errstate(all="ignore"):
-            elsewhere = np.nansum(others * weights, axis=0) / weights.sum(axis=0)
-            between = np.nansum((others - elsewhere) ** 2 * weights, axis=0) / weights.sum(axis=0)
-            spread = np.sqrt((here[1] ** 2 + elsewhere[1] ** 2 + between[0]) / 2)
-            ratios = np.abs(np.log(here / elsewhere)).clip(max=3)
-            strengths = np.array([np.abs(here[0] - elsewhere[0]) / spread, ratios[1], ratios[2]])
-        strengths = np.nan_to_num(strengths[: 3 if regimes.window else 1], posinf=100)
-        kinds, best = strengths.argmax(axis=0), strengths.max(axis=0)
-        channels = np.argsort(-best, kind="stable")[:_MOST_TRAITS].tolist()
+    for regime in range(n_others + 1):
+        own, others = (np.delete(each, regime, axis=0) for each in (strengths[regime], values))
         found.append([
-            Trait(j, _KINDS[kinds[j]], here[kinds[j], j], elsewhere[kinds[j], j], best[j])
-            for j in channels
-            if best[j] >= max(_WEAKEST, min(best.max() / 3, 2))
+            Trait(*subjects[j], values[regime, j], tuple(others[~np.isnan(others[:, j]), j]))
+            for j in _telling(own, subjects)
         ])  # fmt: skip
     return found
 
 
-def _measured(log: Log, rows: Array) -> Array:
-    """(3, p): each kind of trait. Glitches are clipped first."""
-    values, following = log.values[rows], log.values[np.minimum(rows + 1, len(log) - 1)]
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of empty channels
-        low, high = np.nanquantile(values, [0.005, 0.995], axis=0, method="nearest")
-        values, following = values.clip(low, high), following.clip(low, high)
-        swing = np.nanstd(values, axis=0)
-        # A sine's steps have a deviation of 2 sin(pi / period) times its own.
-        roughness = np.nanstd(following - values, axis=0) / swing
-        period = np.pi / np.arcsin((roughness / 2).clip(max=1))
-        is_cyclic = period < len(rows) / 4
-        return np.array([np.nanmean(values, axis=0), swing, np.where(is_cyclic, period, np.nan)])
+def drifting(log: Log) -> list[int]:
+    """The channels that wander on, and neither settle nor step."""
+    hop = max(len(log) // _DRIFT_BLOCKS, 2)
+    if (n_blocks := len(log) // hop) < _SHORTEST_STRETCH:
+        return []
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        means = np.nanmean(log.values[: n_blocks * hop].T.reshape(-1, n_blocks, hop), axis=2).T
+        return [*np.flatnonzero(wandering(_standardized(means)) > _DRIFTING).tolist()]
+
+
+def _telling(strengths: Array, subjects: list[tuple[Kind, tuple[int, ...]]]) -> list[int]:
+    """From (other regimes, traits). Each in turn best parts those that the earlier ones did not."""
+    chosen, parted = list[int](), np.zeros((len(strengths), 1))
+    is_open = strengths.max(axis=0) >= max(_WEAKEST, min(strengths.max() / 3, _PLAIN / 2))
+    are_levels = np.array([kind == "level" for kind, _ in subjects])
+    while is_open.any() and len(chosen) < _MOST_TRAITS:
+        gains = (strengths.clip(max=_PLAIN) - parted).clip(min=0).sum(axis=0)
+        ties = np.log1p(strengths).mean(axis=0) / 100 + are_levels / 10
+        chosen.append(best := int(np.argmax((gains + ties) * is_open)))
+        parted = np.maximum(parted, strengths[:, [best]].clip(max=_PLAIN))
+        is_open &= [channels != subjects[best][1] for _, channels in subjects]
+    return chosen
+
+
+def _compared(
+    timeline: Timeline, labels: Array, meters: list[int]
+) -> tuple[list[tuple[Kind, tuple[int, ...]]], Array, Array]:
+    """The t traits; their values in k regimes, (k, t); and how well each parts two, (k, k, t)."""
+    p, regimes = len(timeline.log.channels), range(labels.max() + 1)
+    most = min(_MOST_ROWS, max(_MOST_ENTRIES // p, 16))
+    rows = [sampled(np.flatnonzero(labels == regime), most) for regime in regimes]
+    samples = [_without_glitches(timeline.log.values[own]) for own in rows]
+    level, swing = (np.array([f(own, axis=0) for own in samples]) for f in (np.nanmean, np.nanstd))
+    slope, roughness = np.array([_slope(timeline, labels, own) for own in rows]).swapaxes(0, 1)
+    level[:, meters] = swing[:, meters] = np.nan
+    spread = np.nanmax(swing, axis=0) + np.nanmax(level, axis=0) - np.nanmin(level, axis=0)
+    few = np.sort(
+        np.argsort(-np.nan_to_num(np.nanstd(swing, axis=0) / spread, nan=-1))[:_MOST_CHANNELS]
+    )
+    few = few[spread[few] > 0]
+    period = np.array([_periods(timeline, labels, regime, few) for regime in regimes])
+    pairs = np.triu_indices(len(few), 1)
+    correlation = np.array([_correlations(own[:, few])[pairs] for own in samples])
+    is_periodic = ~np.isnan(period)
+    by_level = _gaps(level) / np.sqrt((swing[:, None] ** 2 + swing**2) / 2)
+    strengths = [
+        by_level,
+        (_gaps(slope) / np.sqrt((roughness[:, None] ** 2 + roughness**2) / 2)).clip(max=_PLAIN),
+        (_gaps(np.log(swing + spread / 50)) * 1.5).clip(max=_PLAIN / 2) * ~(by_level > 1),
+        np.where(is_periodic[:, None] & ~is_periodic, 1, _gaps(np.log(period)) * 4).clip(
+            max=_PLAIN
+        ),
+        _gaps(correlation) * 1.5,
+    ]
+    kinds: tuple[Kind, ...] = "level", "slope", "swing"
+    subjects: list[tuple[Kind, tuple[int, ...]]] = [
+        (kind, (j,)) for kind in kinds for j in range(p)
+    ]
+    subjects += [("period", (j,)) for j in few.tolist()]
+    subjects += [("correlation", tuple(pair)) for pair in few[np.transpose(pairs)].tolist()]
+    values = np.hstack([level, slope, swing, period, correlation])
+    return subjects, values, np.nan_to_num(np.concatenate(strengths, axis=2), posinf=100)
+
+
+def _gaps(values: Array) -> Array:
+    return np.asarray(np.abs(values[:, None] - values))
+
+
+def _standardized(values: Array) -> Array:
+    """What is missing or constant is 0."""
+    centred = values - np.nanmean(values, axis=0)
+    centred /= np.nanmax(np.abs(centred), axis=0)  # or tiny values would have no squares
+    return np.asarray(np.nan_to_num(centred / np.nanstd(centred, axis=0), posinf=0, neginf=0))
+
+
+def _without_glitches(values: Array) -> Array:
+    ordered, counts = np.sort(values, axis=0), np.count_nonzero(~np.isnan(values), axis=0)
+    spare, channels = counts // 200, np.arange(values.shape[1])
+    return np.asarray(values.clip(ordered[spare, channels], ordered[counts - 1 - spare, channels]))
+
+
+def _slope(timeline: Timeline, labels: Array, rows: Array) -> Array:
+    """(2, p): the mean rise in a unit of time within these rows' visits, and its deviation."""
+    starts = starts_of(labels)
+    later = np.minimum(rows + _SLOPE_LAG, starts[np.searchsorted(starts, rows, "right")] - 1)
+    rows, later, log = rows[later > rows], later[later > rows], timeline.log
+    times = log.times[later] - log.times[rows] if timeline.is_timed else later - rows
+    if not (is_apart := np.abs(times) > 0).any():
+        return np.full((2, len(log.channels)), np.nan)
+    slopes = _without_glitches(
+        (log.values[later] - log.values[rows])[is_apart] / times[is_apart, None]
+    )
+    return np.array([np.nanmean(slopes, axis=0), np.nanstd(slopes, axis=0)])
+
+
+def _periods(timeline: Timeline, labels: Array, regime: int, channels: Array) -> Array:
+    """That of each channel's highest peak, in the regime's longest visits; NaN if there is none."""
+    starts = starts_of(labels)
+    lengths = np.diff(starts) * (labels[starts[:-1]] == regime)
+    if (size := min(lengths.max(), _STRETCH)) < _SHORTEST_STRETCH:
+        return np.full(len(channels), np.nan)
+    firsts = np.concatenate([
+        np.arange(starts[visit], starts[visit + 1] - size + 1, size)
+        for visit in np.flatnonzero(lengths >= size)
+    ])  # fmt: skip
+    rows = sampled(firsts, _STRETCHES)[:, None] + np.arange(size)
+    stretches = timeline.log.values[rows[..., None], channels].swapaxes(1, 2)
+    stretches = np.nan_to_num(stretches - np.nanmean(stretches, axis=2, keepdims=True))
+    stretches /= np.abs(stretches).max(axis=(0, 2), keepdims=True)
+    fine = 8  # bins to a cycle, so that the peak is placed well
+    power = np.square(np.abs(np.fft.rfft(stretches * np.hanning(size), fine * size))).sum(axis=0)
+    peaks = power.argmax(axis=1)
+    is_near = np.abs(np.arange(power.shape[1]) - peaks[:, None]) <= np.maximum(
+        fine, peaks[:, None] / 20
+    )
+    share = (power * is_near).sum(axis=1) / power.sum(axis=1)
+    is_clear = (peaks >= _FEWEST_CYCLES * fine) & (
+        share > np.maximum(_PEAK, 5 * is_near.mean(axis=1))
+    )
+    return np.asarray(
+        np.where(is_clear, fine * size / peaks * np.median(timeline.durations[rows]), np.nan)
+    )
+
+
+def _correlations(values: Array) -> Array:
+    scores = _standardized(values)
+    is_known = (len(values) >= _SHORTEST_STRETCH) & (scores.T**2 @ scores**2 > 0)
+    return np.asarray(np.where(is_known, scores.T @ scores / len(values), np.nan))

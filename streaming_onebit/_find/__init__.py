@@ -1,0 +1,1 @@
+"""A finished recording to its regimes, with no options given. Start at `search.py`."""

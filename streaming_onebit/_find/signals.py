@@ -1,0 +1,197 @@
+"""A recording's columns as signals in which a state can show.
+
+Gaps are filled, a steady trend is removed, and a meter becomes its rate. Constants and counters
+are left out.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Array
+from .visits import held, starts_of
+
+_SAMPLE = 4096  # values that stand for a column
+_EXTREMES = 0.002  # of the values at each end, which may be glitches
+_FARTHEST = 1e12  # spans from the centre; sums of squares must fit in float32
+_LONG_GAP = 8  # times the usual distance between readings; a shorter gap repeats the last one
+_FEWEST_RISES, _RISES_A_RESET = 20, 100  # of a meter
+_RATE_GRAIN = 0.01  # of a meter's mean rate; less is the rounding of its total
+_LAST_DIGIT = 0.08  # a step under this share of the reading is rounding, and no switch
+_ONE_AT_A_TIME = 0.75  # of its moves are single steps, in a count or a rounded reading
+_MOST_SETTINGS = 24  # a column with more distinct values is a measurement
+_TREND_LAGS, _TREND_LEFT = 32, 0.8  # a slope over so many parts of the log must narrow it so far
+_NO_MEMORY = 0.1  # a correlation of near rows, with two standard errors on top
+_UNSEEN = 0.01  # of the widest column: the grain of all, when their units count
+
+
+class Signal(NamedTuple):
+    values: Array
+    is_absent: Array | None
+    column: int
+    unit: float
+    grain: float
+    zero: float
+    is_setting: bool
+    is_rate: bool
+
+
+@dataclass(frozen=True)
+class Signals:
+    """p signals over n rows, each about its median and in units of its span."""
+
+    values: Array  # (p, n) float32
+    is_absent: Array | None  # (p, n): within a long gap; None if there is none
+    columns: Array  # (p,): the column that each is made from
+    grain: Array  # (p,): differences this small are rounding, or too small to see
+    zero: Array  # (p,): where a reading of 0 lies
+    is_setting: Array  # (p,): it takes only a few values
+    is_rate: Array  # (p,): it is the rate at which its column climbs
+
+    @property
+    def n_rows(self) -> int:
+        return int(self.values.shape[1])
+
+    @property
+    def is_memoryless(self) -> bool:
+        """Whether no row tells of the next few, as in white noise or a shuffled table."""
+        rows = sampled(np.arange(self.n_rows))
+        this, *later = (
+            self.values.take(rows + lag, 1, mode="wrap").clip(-1, 1) for lag in range(3)
+        )
+        this -= this.mean(axis=1, keepdims=True)
+        memory = max(np.abs(np.vecdot(this, own)).sum() for own in later)
+        return bool(memory < (_NO_MEMORY + 2 / np.sqrt(len(rows))) * np.square(this).sum())
+
+    def within(self, rows: Array) -> Signals:
+        """These rows, end to end."""
+        if len(rows) == self.n_rows:
+            return self
+        is_absent = None if self.is_absent is None else self.is_absent.take(rows, axis=1)
+        return replace(self, values=self.values.take(rows, axis=1), is_absent=is_absent)
+
+
+def sampled(values: Array, size: int = _SAMPLE) -> Array:
+    """Along the last axis, at places that cannot beat with a cycle."""
+    n = values.shape[-1]
+    if n <= size:
+        return values
+    turns = np.arange(size) * (np.sqrt(5) - 1) / 2 % 1
+    places = ((np.arange(size) + turns) * (n / size)).astype(np.intp)
+    return np.asarray(values.take(places, axis=-1))
+
+
+def ends_of(values: Array) -> Array:
+    """The lowest and the highest along the last axis, but for glitches."""
+    ordered = np.sort(sampled(values), axis=-1)
+    spare = int(np.ceil(_EXTREMES * (ordered.shape[-1] - 1) - 0.1))
+    return np.array([ordered[..., spare], ordered[..., -1 - spare]])
+
+
+def signals_of(X: Array, standardize: bool) -> Signals | None:
+    """None if nothing moves."""
+    found, counters = list[Signal](), list[Signal]()
+    for j in range(X.shape[1]):
+        column, is_absent = _filled(X[:, j].astype(float))
+        for values, grain, is_rate in _views_of(column):
+            if signal := _scaled(values, is_absent, j, grain, is_rate):
+                (counters if _counts_cycles(column) else found).append(signal)
+    if not (found := found or counters):
+        return None
+    series, gaps, *others = zip(*found, strict=True)
+    columns, units, grains, zeros, are_settings, are_rates = map(np.array, others)
+    if not standardize:
+        grains = np.maximum(
+            grains, _UNSEEN * units.max() / np.maximum(units, units.max() / _FARTHEST)
+        )
+    absent = None
+    if any(gap is not None for gap in gaps):
+        absent = np.array([np.zeros(len(X), bool) if gap is None else gap for gap in gaps])
+    grains, zeros = grains.astype(np.float32), zeros.astype(np.float32)
+    return Signals(np.array(series), absent, columns, grains, zeros, are_settings, are_rates)
+
+
+def _filled(column: Array) -> tuple[Array, Array | None]:
+    is_known = ~np.isnan(column)
+    if is_known.all() or not is_known.any():
+        return np.nan_to_num(column, copy=False), None
+    lengths = np.diff(starts_of(is_known))
+    spacing = np.median(np.diff(np.flatnonzero(is_known), prepend=-1))
+    is_absent = ~is_known & np.repeat(lengths > _LONG_GAP * spacing, lengths)
+    return column[held(is_known)], is_absent if is_absent.any() else None
+
+
+def _views_of(column: Array) -> Iterator[tuple[Array, float, bool]]:
+    """The values, their grain, and whether they are a rate. One that may be a ramp gives both."""
+    moves = np.diff(column)
+    rises, falls = int(np.count_nonzero(moves > 0)), int(np.count_nonzero(moves < 0))
+    if not rises + falls:
+        return
+    forth, back = max(rises, falls), min(rises, falls)
+    if forth >= max(_FEWEST_RISES, _RISES_A_RESET * back):
+        rate = _rate(moves if rises > falls else -moves, is_spread=not back)
+        yield rate, _RATE_GRAIN * rate.mean(), True
+        if not back or 2 * forth > len(moves):
+            return
+    yield _detrended(column), _rounding(column, np.abs(sampled(moves[moves != 0]))), False
+
+
+def _rate(moves: Array, is_spread: bool) -> Array:
+    """A coarse meter ticks seldom, so a tick is spread over the rows since the last one."""
+    if not is_spread:
+        moves = np.concatenate([moves[:1], moves])
+        return np.asarray(moves[held(moves >= 0)])
+    ticks = np.flatnonzero(moves) + 1
+    waits = np.diff(ticks, prepend=0)
+    rates, n_after = moves[ticks - 1] / waits, len(moves) - ticks[-1]
+    last = min(rates[-1], moves[ticks[-1] - 1] / max(n_after, 1))
+    return np.repeat(np.r_[rates[0], rates, last], np.r_[1, waits, n_after])
+
+
+def _rounding(column: Array, moves: Array) -> float:
+    """Half the step of a count or of a rounded reading. A switch has none: its steps are states."""
+    step = moves.min()
+    is_ladder = np.mean(moves < 1.5 * step) > _ONE_AT_A_TIME and np.ptp(column) > 2.5 * step
+    is_last_digit = step < _LAST_DIGIT * np.median(np.abs(sampled(column)))
+    return float(step / 2) if is_ladder or is_last_digit else 0.0
+
+
+def _detrended(column: Array) -> Array:
+    """The median slope is that of a ramp alone, whatever steps lie on it."""
+    lag = max(len(column) // _TREND_LAGS, 1)
+    slope = np.median(sampled(column[lag:] - column[:-lag])) / lag
+    rows = sampled(np.arange(len(column)))
+    spreads = [
+        np.abs(own - own.mean()).mean() for own in (column[rows], column[rows] - slope * rows)
+    ]
+    return (
+        column - slope * np.arange(len(column)) if spreads[1] < _TREND_LEFT * spreads[0] else column
+    )
+
+
+def _counts_cycles(values: Array) -> bool:
+    """It only ever goes up by one, and does so several times."""
+    first, last = values[0], values[-1]
+    if not 3 <= last - first < _FEWEST_RISES:
+        return False
+    moves = np.diff(values)
+    return bool(((moves == 0) | (moves == 1)).all())
+
+
+def _scaled(
+    values: Array, is_absent: Array | None, column: int, grain: float, is_rate: bool
+) -> Signal | None:
+    present = values if is_absent is None else values[~is_absent]
+    if np.ptp(present) <= grain:
+        return None
+    centre = np.median(sampled(present))
+    unit = max(np.ptp(ends_of(present)), grain) or np.ptp(present)
+    with np.errstate(over="ignore"):
+        scaled = ((values - centre) / unit).clip(-_FARTHEST, _FARTHEST).astype(np.float32)
+        zero = np.clip(-centre / unit, -2 * _FARTHEST, 2 * _FARTHEST)
+    is_setting = len(np.unique(sampled(present))) <= _MOST_SETTINGS and not is_rate
+    return Signal(scaled, is_absent, column, unit, grain / unit, zero, is_setting, is_rate)

@@ -1,0 +1,79 @@
+"""How long each row stands for.
+
+After a long silence, either the logger was off or it had nothing new to say. One that reports
+only changes wakes up in another regime, time after time.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Array
+from .._find.signals import sampled
+from .log import Log
+from .words import counted, number, seconds
+
+_LONG = 50  # times the steps around it
+_AROUND = 5  # steps on each side, of which the third longest is the usual one there
+_FEWEST_HOLDS, _WAKING = 3, 2 / 3  # long steps in one regime, and the share that must end it
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Of n rows, in the file's order."""
+
+    log: Log
+    is_timed: bool  # or else durations count rows
+    is_newest_first: bool
+    steps: Array  # (n - 1,): from each row to the next, in the direction in which most go
+    is_held: Array  # (n - 1,): a long step, through which the earlier value held
+    is_break: Array  # (n - 1,): the logger was off, or its clock jumped back or failed
+    durations: Array  # (n,): a row before a break stands for the usual step
+
+    @classmethod
+    def of(cls, log: Log, labels: Array) -> Timeline:
+        steps = np.diff(log.times)
+        is_newest_first = bool(np.sum(steps < 0) > np.sum(steps > 0))
+        order = slice(None, None, -1 if is_newest_first else 1)
+        steps, labels = np.diff(log.times[order]), labels[order]
+        is_long = _are_long(steps)
+        own, does_end = labels[:-1][is_long], (labels[1:] != labels[:-1])[is_long]
+        counts, ends = (np.bincount(own, weights, labels.max() + 1) for weights in (None, does_end))
+        is_held = is_long & ((counts >= _FEWEST_HOLDS) & (ends >= _WAKING * counts))[labels[:-1]]
+        is_usual = (steps >= 0) & ~is_long
+        usual = steps[is_usual].mean() if is_usual.any() else 0
+        is_break = ~(is_usual | is_held)
+        durations = (
+            np.append(np.where(is_break, usual, steps), usual) if usual else np.ones(len(log))
+        )
+        in_file = (own[order] for own in (steps, is_held, is_break, durations))
+        return cls(log, bool(log.clock and usual), is_newest_first, *in_file)
+
+    @property
+    def is_in_seconds(self) -> bool:
+        return bool(self.is_timed and self.log.clock and self.log.clock.is_in_seconds)
+
+    def described(self, length: float) -> str:
+        if self.is_in_seconds:
+            return seconds(length)
+        if self.is_timed and self.log.clock:
+            return f"{number(length, 3)} in {self.log.clock.name}"
+        return counted(length, "row")
+
+    def rows_within(self, length: float) -> int:
+        """So many rows that a visit of this length has at least as many, but for a rare break."""
+        steps = np.sort(self.steps[self.steps > 0])
+        return max(int(length / steps[-_FEWEST_HOLDS:][0]), 1)
+
+
+def _are_long(steps: Array) -> Array:
+    """Each is judged by its neighbours, since the rate of sampling may change."""
+    is_long, forward = np.zeros(len(steps), bool), steps[steps > 0]
+    if len(forward) > _AROUND:
+        places = np.flatnonzero(steps > 0)
+        tried = np.flatnonzero(forward > _LONG * np.quantile(sampled(forward), 0.1))
+        around = np.pad(forward, _AROUND, "reflect")[tried[:, None] + np.arange(2 * _AROUND + 1)]
+        is_long[places[tried]] = forward[tried] > _LONG * np.sort(around, axis=1)[:, -4]
+    return is_long

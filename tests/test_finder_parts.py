@@ -1,0 +1,108 @@
+"""The finder's fast routines against slow twins, and what each of the paper's parts is for."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from streaming_onebit._find.codes import Filters, smoothed, wandering
+from streaming_onebit._find.gram import BandHollowGram
+from streaming_onebit._find.signals import signals_of
+from streaming_onebit._find.visits import starts_of, with_borders_moved, without_short_visits
+
+LENGTHS = (4, 16)
+TRUTH = np.arange(360) // 60 % 3
+runs = st.lists(st.tuples(st.integers(0, 2), st.integers(1, 12)), min_size=1, max_size=12)
+
+
+def expanded(visits):
+    return np.repeat(*zip(*visits, strict=True))
+
+
+def blocks_of(seed, gap):
+    rng = np.random.default_rng(seed)
+    blocks = rng.normal(gap * np.eye(3, 100)[TRUTH]).astype("f4")
+    return blocks - blocks.mean(axis=0)
+
+
+def naive_gram(blocks):
+    lags, gram = np.abs(np.subtract.outer(*[np.arange(len(blocks))] * 2)), 0
+    for length in LENGTHS:
+        padded = np.pad(blocks, ((length // 2, length // 2), (0, 0)), "symmetric")
+        taper = np.hanning(length + 3)[1:-1]
+        windows = np.array([taper @ padded[i : i + length + 1] for i in range(len(blocks))])
+        windows /= np.linalg.norm(windows, axis=1, keepdims=True)
+        gram += windows @ windows.T * (lags > 0.75 * length) / len(LENGTHS)
+    return gram
+
+
+def test_the_product_is_that_of_the_band_hollowed_matrix():
+    blocks = blocks_of(0, 1)
+    found = BandHollowGram(blocks, LENGTHS) @ np.eye(len(blocks), dtype="f4")
+    assert np.allclose(found, naive_gram(blocks), atol=1e-5)
+
+
+def test_hollowing_leaves_no_gap_between_stretches_of_noise():
+    """With the band left in, each stretch is like itself, and the gap is about 0.2."""
+    gaps = [BandHollowGram(blocks_of(seed, 0), LENGTHS).contrast(TRUTH) for seed in range(4)]
+    assert max(own.squared_gap.max() for own in gaps) < 0.03
+
+
+def test_the_spectral_start_finds_the_groups():
+    labels = BandHollowGram(blocks_of(0, 4), LENGTHS).spectral_start(3)
+    assert sum(np.bincount(TRUTH[labels == label]).max() for label in range(3)) > 350
+
+
+def test_a_power_step_mends_wrong_labels_and_drops_a_false_group():
+    labels = np.roll(TRUTH, 15)
+    labels[115:125] = 3
+    assert np.mean(BandHollowGram(blocks_of(0, 4), LENGTHS).power_step(labels) == TRUTH) > 0.97
+
+
+def test_a_share_counts_the_rows_above_a_filters_threshold():
+    rng = np.random.default_rng(0)
+    signals = signals_of(rng.normal(size=(400, 1)), True)
+    filters = Filters(signals, rng)
+    padded = np.pad(signals.values[0], 32, "reflect")
+    outputs = np.array([np.correlate(padded, taps) for taps in filters._taps[0].T]).T
+    shares = (outputs > filters._thresholds).reshape(100, 4, -1).mean(axis=1)
+    found = filters.shares(np.arange(0, 401, 4), rng)[:, 1:]
+    assert np.mean(np.abs(found - shares + shares.mean(axis=0)) < 0.01) > 0.98  # but for ties
+
+
+def test_smoothing_a_vector_is_smoothing_a_column():
+    values = np.random.default_rng(0).normal(size=50).astype("f4")
+    for length in (1, 2, 5, 32):
+        assert np.allclose(
+            smoothed(values, length), smoothed(values[:, None], length)[:, 0], 0, 1e-6
+        )
+
+
+def test_drift_wanders_and_steps_do_not():
+    rng, t = np.random.default_rng(0), np.arange(3000)
+    levels = np.column_stack([rng.normal(9 * (t // 500 % 2)), rng.normal(size=3000).cumsum(), t])
+    assert wandering(levels) == pytest.approx([1, 3.3, 7.7], rel=0.15)
+
+
+@given(runs, st.integers(0, 9), st.integers(0, 99))
+def test_each_border_goes_to_its_best_row(visits, reach, seed):
+    labels = expanded(visits)
+    votes, starts = np.random.default_rng(seed).normal(size=len(labels)), starts_of(labels)
+    reach, expected = min(reach, len(labels) // (len(starts) - 1)), [0]
+    for before, border, after in zip(starts, starts[1:], starts[2:], strict=False):
+        low, high = (before + border) // 2 + 1, (border + after) // 2
+        rows = range(max(border - reach, low), min(border + reach, high) + 1)
+        expected.append(min(rows, key=lambda row: votes[:row].sum()))
+    moved = with_borders_moved(labels, reach, lambda rows, *_: votes[rows])
+    assert np.array_equal(moved, np.repeat(labels[starts[:-1]], np.diff([*expected, len(labels)])))
+
+
+@given(runs, st.integers(1, 20))
+def test_short_visits_go_and_long_ones_stay(visits, shortest):
+    labels = expanded(visits)
+    kept = without_short_visits(labels, np.ones(len(labels)), shortest)
+    assert np.diff(starts_of(kept)).min() >= min(shortest, len(labels))
+    for start, stop in itertools.pairwise(starts_of(labels)):
+        assert stop - start < shortest or (kept[start:stop] == labels[start]).all()
