@@ -17,7 +17,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import wavfile
 
-from streaming_onebit._cli.report import column_lines
+from streaming_onebit._cli.report import column_lines, column_warnings
 from streaming_onebit._read import stream
 from streaming_onebit._read.opening import opened
 from streaming_onebit._read.options import Options
@@ -69,7 +69,11 @@ class Read:
         values = np.concatenate([batch.values for batch in batches])
         self.columns = dict(zip(rows.features, values.T, strict=True))
         self.left_out = {column.name: column.left_out for column in rows.columns if column.left_out}
-        self.summary, self.rows, self.first = "\n".join(column_lines(rows)), rows, batches[0]
+        self.summary, self.rows, self.first = (
+            "\n".join([*column_lines(rows), *column_warnings(rows)]),
+            rows,
+            batches[0],
+        )
 
     def values(self, *names):
         names = names or ("temp", "flow")
