@@ -1,7 +1,7 @@
 PYTHON ?= python3
 EXTRAS ?= test
 BIN := .venv/bin
-SOURCES := pyproject.toml setup.py $(wildcard $(addprefix streaming_onebit/_kernels/*.,c h px? pyx))
+SOURCES := pyproject.toml setup.py $(wildcard streaming_onebit/_kernels/*.h streaming_onebit/_kernels/*/*.[ch] streaming_onebit/_kernels/python/*)
 
 .PHONY: install demo test lint clean
 

@@ -8,6 +8,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 KERNELS = "streaming_onebit/_kernels"
+BINDING = f"{KERNELS}/python"
 # A fused multiply-add rounds differently, and every machine must give the same bits.
 FLAGS = (
     ["/O2", "/std:c11", "/fp:precise"]
@@ -17,10 +18,10 @@ FLAGS = (
 
 binding = Extension(
     "streaming_onebit._kernels.binding",
-    [f"{KERNELS}/binding.pyx", f"{KERNELS}/portable.c", f"{KERNELS}/avx2.c"],
-    depends=sorted(glob(f"{KERNELS}/*.h") + glob(f"{KERNELS}/*.px[di]")),
-    include_dirs=[KERNELS, numpy.get_include()],
+    [f"{BINDING}/binding.pyx", f"{BINDING}/portable.c", f"{BINDING}/avx2.c"],
+    depends=sorted(glob(f"{KERNELS}/**/*.h", recursive=True) + glob(f"{BINDING}/*.px[di]")),
+    include_dirs=[BINDING, numpy.get_include()],
     define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
     extra_compile_args=FLAGS,
 )
-setup(ext_modules=cythonize([binding], build_dir="build"))
+setup(ext_modules=cythonize([binding], build_dir="build", include_path=[BINDING]))

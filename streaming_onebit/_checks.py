@@ -14,7 +14,7 @@ Array = npt.NDArray[Any]
 
 
 def whole_number(name: str, value: object, low: int, high: int, also: str = "") -> int:
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+    if isinstance(value, (int, numbers.Integral)) and not isinstance(value, bool):
         number = int(value)
         if low <= number <= high:
             return number

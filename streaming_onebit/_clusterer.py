@@ -53,7 +53,7 @@ class OneBitClusterer(base.Clusterer, Saveable):
     halflife
         How fast the past fades: a row counts half as much after this many more rows.
     memory
-        How many codes are kept for `labels`, `separation` and "auto". By default 2,048, or 64 for
+        How many codes are kept for `labels` and `separation`. By default 2,048, or 64 for
         each cluster if that is more.
     dither, rotation, n_bits, window, hop, absent
         As for `OneBitQuantizer`. Like `standardize`, they apply to float rows; packets bring
@@ -245,6 +245,11 @@ class OneBitClusterer(base.Clusterer, Saveable):
         """Before any value there are no clusters to speak of."""
         ids = self._core.model.clusters["id"].tolist()
         return dict(sorted(zip(ids, values, strict=True))) if self._core.features else {}
+
+
+def set_halflife(model: OneBitClusterer, halflife: float) -> None:
+    model._core.set_halflife(halflife)
+    model.halflife = model._parameters["halflife"] = halflife
 
 
 def core_of(model: OneBitClusterer) -> Core:

@@ -144,13 +144,13 @@ class Core:
             left = shortcut.learn(completed(x, encoder.inputs, encoder.absent), True)
         if left is None:
             return
-        if left is binding.REVIEW:
-            self.model.review()
+        if left is binding.RESTART:
+            self.model.restart_symmetric()
             return
         self._shortcut = None
         self._check_windows([encoder.plan])
         if shortcut and left is binding.RENEW:
-            runs = [encoder.encode_row(encoder.calibrator.renew(), shortcut.row)]
+            runs = [encoder.encode_rows(encoder.calibrator.renew(), shortcut.row)]
         else:
             runs = encoder.encode_dict(x)
         self._learn(runs)
@@ -192,6 +192,10 @@ class Core:
     def restart(self) -> None:
         self.model.restart()
 
+    def set_halflife(self, halflife: float) -> None:
+        self._shortcut = None
+        self.model.set_halflife(halflife)
+
     def merge(self, other: Core) -> None:
         self._check_windows([calibration.plan for calibration in other.model.calibrations])
         self.model.check_fit(list(other.model.calibrations))
@@ -201,7 +205,9 @@ class Core:
     def resolve(self, receiver: Receiver, sections: list[Section]) -> list[Delivery]:
         """Raises if this model cannot take the sections' codes."""
         deliveries = receiver.resolve(sections)
-        calibrations = [record.calibration for record, *_ in deliveries if record]
+        calibrations = [d.record.calibration for d in deliveries if d.record]
+        if all(map(self.model.calibrations.__contains__, calibrations)):
+            return deliveries
         try:
             self._check_windows([calibration.plan for calibration in calibrations])
             self.model.check_fit(calibrations)

@@ -71,36 +71,33 @@ static void run_windows(const ob_loops *loops, ob_rows rows, size_t length)
     loops->best_path(floats(ROWS * n_bands), ROWS, n_bands, 0.3f, labels), note(labels, ROWS * 4);
 }
 
-/* Returns whether the pool opened. */
-static int run_receiver(const ob_loops *loops, const ob_view *view, const uint8_t *codes, ob_rows rows, size_t k)
+/* Under a given number of clusters, or if that is a multiple of 3, up to it. */
+static void run_receiver(const ob_loops *loops, const ob_view *view, const uint8_t *codes, ob_rows rows, size_t k)
 {
     size_t p = rows.width, size = ob_code_size(view->codec), stride = OB_STRIDE(p), cells = OB_EIGHTS(3 * k);
-    ob_clock clock = {.n_clusters = 1, .review_row = 1 << 30, .alarm_row = 1 << 30, .row_weight = 1, .thinness = 1};
-    ob_model model = {.features = p, .stride = stride, .most_cells = cells, .fewest_clusters = k, .most_clusters = k,
+    ob_clock clock = {.n_clusters = 1, .review_row = 1, .row_weight = 1, .thinness = 1};
+    ob_model model = {.features = p, .stride = stride, .most_cells = cells, .fewest_clusters = k % 3 ? k : 1, .most_clusters = k,
                       .capacity = SLOTS, .code_size = size, .widest = p > 8 * size ? p : 8 * size,
                       .halflife = 700, .growth = 1.001, .seed = 3, .clock = &clock}, *m = &model;
     ZEROS(m->origin, p), ZEROS(m->unit, p), ZEROS(m->cells, cells + 1), ZEROS(m->distances, cells * cells);
     ZEROS(m->means, (cells + 1) * stride), ZEROS(m->variances, (cells + 1) * stride), ZEROS(m->clusters, k);
     ZEROS(m->centres, OB_EIGHTS(k) * stride), ZEROS(m->recents, OB_EIGHTS(k) * stride);
-    ZEROS(m->pool_centres, OB_EIGHTS(k) * stride), ZEROS(m->events, OB_EVENTS);
+    ZEROS(m->moves, stride), ZEROS(m->events, OB_EVENTS);
     ZEROS(m->slots, SLOTS), ZEROS(m->codes, SLOTS * size);
     ob_lay_out(m, zeros(ob_lay_out(m, NULL), 1));
 
     ob_track track = {0};
-    ob_visits *visits = zeros(k, sizeof *visits);
+    ob_source source = {&track, zeros(OB_STRIDE(k), 4), zeros(OB_STRIDE(k), 4), zeros(OB_STRIDE(k), 4)};
     int64_t *ids = zeros(ROWS, 8);
     loops->rescale(m, view), loops->look_through(m, view);
     for (int pass = 0; pass < PASSES; pass++) {
-        loops->learn(m, view, &track, visits, codes, ROWS, 5, ids);
+        loops->learn(m, view, source, codes, ROWS, 5, ids);
         note(ids, ROWS * 8);
     }
-    int is_pooling = (int)clock.is_pooling;
-    if (is_pooling) loops->close_pool(m, view);
     ob_cell cell = {.weight = 2, .mass = 2, .concentration = 1, .scatter = 1};
     loops->deposit(m, &cell, floats(p), zeros(p, 4), 1);
     int32_t *labels = zeros(ROWS > cells ? ROWS : cells, 4);
-    loops->regroup(m, 1), loops->cut_finer(m, 5, labels), loops->cut_finer(m, 0, labels);
-    loops->impose(m, labels, (size_t)clock.n_clusters), loops->remeasure(m);
+    loops->regroup(m, 1), loops->try_steps(m, 1, 2, labels), loops->remeasure(m);
     note(m->centres, k * stride * 4), note(m->distances, cells * cells * 4), note(m->codes, SLOTS * size);
 
     float *decoded = zeros(ROWS * p, 4), *distances = zeros(ROWS * k, 4);
@@ -111,10 +108,9 @@ static int run_receiver(const ob_loops *loops, const ob_view *view, const uint8_
     loops->label_rows(m, &scaling, rows, labels, NULL, scratch), note(labels, ROWS * 4);
     loops->label_rows(m, &scaling, rows, labels, distances, scratch);
     note(decoded, ROWS * p * 4), note(distances, ROWS * k * 4);
-    return is_pooling;
 }
 
-static int run(const ob_loops *loops, size_t p, size_t n_bits, size_t k, int rotation)
+static void run(const ob_loops *loops, size_t p, size_t n_bits, size_t k, int rotation)
 {
     size_t width = p > n_bits ? p : n_bits, n_anchors = k == 5 ? 3 : 0;
     double *centre = zeros(n_anchors ? n_anchors * p : p, 8), *inverse = zeros(p, 8), *unit = zeros(p, 8), *wide = zeros(ROWS * p, 8);
@@ -138,8 +134,8 @@ static int run(const ob_loops *loops, size_t p, size_t n_bits, size_t k, int rot
     note(codes, ROWS * size);
     run_sensor(loops, wide, p, k % 3 == 0);
     run_windows(loops, rows, 2 + 3 * k);
-    ob_view view = {&codec, centre, unit, NULL, amplitudes, noises, k % 3 == 0, k % 4 == 2 ? 4 : 0, 1};
-    int has_pooled = run_receiver(loops, &view, codes, rows, k);
+    ob_view view = {&codec, centre, unit, zeros(p, 8), NULL, amplitudes, noises, k % 3 == 0, k % 4 == 2 ? 4 : 0, 1};
+    run_receiver(loops, &view, codes, rows, k);
 
     double *sums = zeros(8 * size, 8), *weights = zeros(ROWS, 8);
     for (size_t i = 0; i < ROWS; i++) weights[i] = uniform();
@@ -147,7 +143,6 @@ static int run(const ob_loops *loops, size_t p, size_t n_bits, size_t k, int rot
     loops->signs_times(codes, ROWS, size, sums, weights);
     note(weights, ROWS * 8);
     while (n_blocks) free(blocks[--n_blocks]);
-    return has_pooled;
 }
 
 int main(void)
@@ -155,15 +150,13 @@ int main(void)
     static const size_t WIDTHS[] = {1, 2, 7, 31, 33, 64, 65, 100, 255, 256, 1025};
     const ob_loops *paths[] = {ob_portable_loops(), ob_avx2_loops()};
     for (int path = 0; path < 2 && paths[path]; path++) {
-        int n_pooled = 0;
         state = 1, digest = 0;
         for (size_t i = 0; i < sizeof WIDTHS / sizeof *WIDTHS; i++) {
             size_t p = WIDTHS[i];
-            n_pooled += run(paths[path], p, p, 1 + i, OB_HADAMARD);
-            n_pooled += run(paths[path], p, p < 64 ? 64 : p / 3, 2 + i, OB_HADAMARD);
-            n_pooled += run(paths[path], p, p, 3, p < 200 ? OB_HAAR : OB_NONE);
+            run(paths[path], p, p, 1 + i, OB_HADAMARD);
+            run(paths[path], p, p < 64 ? 64 : p / 3, 2 + i, OB_HADAMARD);
+            run(paths[path], p, p, 3, p < 200 ? OB_HAAR : OB_NONE);
         }
-        if (n_pooled < 2) return fprintf(stderr, "the pool opened only %d times\n", n_pooled);
         printf("%016llx\n", (unsigned long long)digest);
     }
     return 0;

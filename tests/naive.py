@@ -187,18 +187,3 @@ def lloyd(rows, n_iter, orientation=1):
 
 def squared_distances(rows, centres):
     return np.nansum((rows[:, None].astype(float) - centres) ** 2, axis=2)
-
-
-def pair_tallies(scores, gaps, weights, follows):
-    k, own = len(gaps), scores.argmin(axis=1)
-    totals, tables = np.zeros((3, k)), np.zeros((5, k, k))
-    for g, h in product(range(k), repeat=2):
-        places = np.maximum(0.5 - (scores[:, h] - scores[:, g]) / gaps[g, h], -2)
-        members = weights * (own == g)
-        following = members[1:] * follows[1:]
-        staying = following * (own[:-1] == g)
-        offsets = places - (mean := members @ places / (members.sum() + 1e-30))
-        totals[:, g] = members.sum(), following.sum(), staying.sum()
-        sums = members @ offsets**2, staying @ np.diff(places) ** 2, members @ (places > 1 / 3)
-        tables[:, g, h] = mean, *sums, members @ (abs(offsets) < 1 / 6)
-    return totals, tables

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 from streams import agreement, blobs, packets_of
 
-from streaming_onebit import OneBitClusterer, OneBitQuantizer
+from streaming_onebit import OneBitClusterer
 from streaming_onebit._clusterer import core_of
 from streaming_onebit._kernels import binding
 
@@ -95,12 +95,14 @@ class Accumulating(RuleBasedStateMachine):
         assert np.allclose(cells["concentration"], np.square(Z).sum(axis=0), rtol=1e-3)
         scatter = Z.T @ np.square(Y).sum(axis=1) - np.square(means).sum(axis=1)
         assert np.allclose(cells["scatter"], scatter, **close)
-        # What hollowing takes off the diagonal is q times the variance over distinct pairs of rows.
-        gaps = squared_distances_of(Y @ Y.T)
-        for a in np.flatnonzero(cells["concentration"] < 0.75):
-            shares, q = Z[:, a], cells["concentration"][a]
-            variance = shares @ gaps @ shares / 2 / (1 - shares @ shares)
-            assert np.allclose(cells["scatter"][a] / (1 - q), variance, **close)
+        # Hollowing takes off each mean's error: q times the variance over distinct pairs of rows.
+        gaps, q = squared_distances_of(Y @ Y.T), np.square(Z).sum(axis=0)
+        if (grown := np.flatnonzero(q < 0.74)).size:
+            errors = (q * (Z * (gaps @ Z)).sum(axis=0) / 2)[grown] / (1 - q[grown])
+            hollowed = expected[np.ix_(grown, grown)] - errors - errors[:, None]
+            np.fill_diagonal(hollowed, 0)
+            found = self.inner.engine.try_steps(0, 0)[1]
+            assert np.allclose(found[np.ix_(grown, grown)], hollowed, **close)
 
 
 TestAccumulating = Accumulating.TestCase
@@ -123,39 +125,22 @@ def test_every_code_updates_the_matrix(kernel_path, standardize):
         last = model.centers
 
 
-@pytest.mark.parametrize(("p", "n_bits"), [(64, None), (100, None), (200, 130)])
-def test_the_pool_adds_the_sum_and_the_scatter_of_its_rows(kernel_path, p, n_bits):
-    X, truth = blobs(2600, p, 3, gap=40)
-    sensor, model = OneBitQuantizer(seed=0, n_bits=n_bits), OneBitClusterer(3, seed=0)
-    first = sensor.encode_many(X[:2000])
-    sensor.freeze()
-    model.learn_packet(first)
-    inner, packet = inner_of(model), sensor.encode_many(X[2000:])
-    labels = model.learn_packet(packet)
-    assert agreement(labels, truth[2000:]) == 1
-    slots = inner.slots[inner.slots["is_pooled"] > 0]
-    assert len(slots) > 100
-    rows = naive.decoded([first, packet])[slots["number"]]
-    weights = 2 ** ((slots["number"] - 2599) / 5000)
-
-    def moments():
-        state, cells = inner.state, cells_of(inner)
-        means = state.origin + state.unit * state.means[: len(cells), :p]
-        squares = np.square(means).sum(axis=1) + cells["scatter"] * state.unit[0] ** 2
-        parts = np.c_[np.ones(len(cells)), means, squares] * cells["weight"][:, None]
-        return parts.sum(axis=0) / state.clock["row_weight"]
-
-    before = moments()
-    inner.clusters["scatter"] = 1e9  # so that the sums are trusted in full
-    inner.engine.close_pool()
-    expected = weights @ np.c_[np.ones(len(rows)), rows, np.square(rows).sum(axis=1)]
-    assert np.allclose(moments() - before, expected, rtol=1e-3, atol=0.05)
+def test_thinned_rows_leave_centres_and_sizes_right():
+    X, truth = blobs(9000, 64, 3, gap=30)
+    model = OneBitClusterer(3, seed=0, halflife=1e9)
+    model.learn_many(X)
+    assert (inner_of(model).clusters["one_in"] > 2).all()
+    assert sorted(model.sizes.values()) == pytest.approx(np.sort(np.bincount(truth)), abs=15)
+    for label, centre in model.centers.items():
+        error = list(centre.values()) - X[model.predict_many(X) == label].mean(axis=0)
+        assert np.sqrt(np.mean(error**2)) < 0.25
 
 
-def test_the_pool_changes_nothing_however_rows_are_cut_or_saved():
+@pytest.mark.parametrize("n_clusters", [3, "auto"])
+def test_nothing_depends_on_how_rows_are_cut_or_saved(n_clusters):
     X = blobs(5000, 64, 3, gap=30)[0]
     X[3500:3600] += 9
-    whole, cut, was_pooling = OneBitClusterer(3, seed=0), OneBitClusterer(3, seed=0), []
+    whole, cut = OneBitClusterer(n_clusters, seed=0), OneBitClusterer(n_clusters, seed=0)
     whole.learn_many(X)
     for part in np.split(X, [900, 1500, 1501, 2777, 3505, 3550, 4990]):
         for row in part[:30]:
@@ -163,9 +148,7 @@ def test_the_pool_changes_nothing_however_rows_are_cut_or_saved():
         cut.learn_many(part[30:])
         cut.assess_many(packets_of(X[:9])[0]), cut.separation
         cut = copy.deepcopy(cut)
-        was_pooling.append(bool(inner_of(cut).state.clock["is_pooling"]))
     assert cut.__getstate__() == whole.__getstate__()
-    assert set(was_pooling) == {False, True}
 
 
 @pytest.mark.parametrize("p", [8, 256])
@@ -203,17 +186,6 @@ def test_regrouping_leaves_no_cell_that_would_rather_move(kernel_path, seed):
     for a, c in np.ndindex(len(cells), 4):
         if (labels == labels[a]).sum() > 1:
             assert cost(np.where(np.arange(len(cells)) == a, c, labels)) > cost(labels) - 1e-3
-
-
-def test_the_spectral_start_cuts_along_the_leading_eigenvector(kernel_path):
-    model = OneBitClusterer(1, seed=0)
-    model.learn_many(blobs(900, 30, 2, gap=8)[0])
-    inner = inner_of(model)
-    pieces, cells = inner.engine.cut_finer(1), cells_of(inner)
-    means = inner.state.means[: len(cells)].astype(float)
-    offsets = (means - np.average(means, 0, cells["weight"])) * np.sqrt(cells["weight"])[:, None]
-    leading = np.linalg.eigh(offsets @ offsets.T)[1][:, -1]
-    assert agreement(pieces, leading > 0) == 1
 
 
 def test_a_faint_signal_in_many_features_is_found():

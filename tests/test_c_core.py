@@ -6,7 +6,7 @@ import pytest
 from compiling import SANITIZED, build, run
 from streams import ROOT
 
-KERNELS = ROOT / "streaming_onebit" / "_kernels"
+KERNELS = ROOT / "streaming_onebit" / "_kernels" / "python"
 HARNESS = [
     ROOT / "tests" / "c_harness.c",
     KERNELS / "portable.c",

@@ -31,18 +31,14 @@ def small_checkpoints():
     return {OneBitClusterer: model.__getstate__(), OneBitQuantizer: sensor.__getstate__()}
 
 
-def pooling_checkpoint():
-    model = OneBitClusterer(seed=0, memory=704)
-    model.learn_many(blobs(2000, 64, 2, gap=30)[0])
-    assert core_of(model).model.state.clock["is_pooling"]
-    return model.__getstate__()
-
-
 SMALL = small_checkpoints()
 V1 = ROOT / "tests" / "golden" / "v1"
 FUZZED = {
     "clusterer": (OneBitClusterer, SMALL[OneBitClusterer]),
-    "pooling": (OneBitClusterer, pooling_checkpoint()),
+    "clusterer, version 2": (
+        OneBitClusterer,
+        (V1.parent / "v2" / "pooling.checkpoint").read_bytes(),
+    ),
     "quantizer": (OneBitQuantizer, SMALL[OneBitQuantizer]),
     "clusterer, version 1": (OneBitClusterer, (V1 / "clusterer.checkpoint").read_bytes()),
     "quantizer, version 1": (OneBitQuantizer, (V1 / "quantizer.checkpoint").read_bytes()),
@@ -104,7 +100,7 @@ def test_a_kill_during_save_leaves_the_old_checkpoint(tmp_path):
         (lambda data: data + b"x", "checksum"),
         (lambda data: data[:99] + bytes([data[99] ^ 1]) + data[100:], "checksum"),
         (lambda data: pickle.dumps(print), "not a streaming_onebit checkpoint"),
-        (lambda data: data[:8] + b"\3" + data[9:], "newer format version 3"),
+        (lambda data: data[:8] + b"\4" + data[9:], "newer format version 4"),
         (lambda data: SMALL[OneBitQuantizer], "holds a OneBitQuantizer"),
     ],
 )

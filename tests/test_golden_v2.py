@@ -1,7 +1,8 @@
-"""Version 2 of packets, checkpoints and pickles keeps opening.
+"""Version 2 of packets, and versions 2 and 3 of checkpoints and pickles, keep opening.
 
 The files were made from `readings`: packets and checkpoints from its first 3,000 rows, which end in
-mid-window, and `rest` packets by the saved quantizer from the others.
+mid-window, and `rest` packets by the saved quantizer from the others. `pooling` was saved
+while codes of its 2,000 `wide_rows` still waited to join the cells.
 """
 
 import json
@@ -35,8 +36,8 @@ def packets(name):
         return list(read_packets(Stream(file)))
 
 
-def opened(kind, name):
-    path = V2 / name
+def opened(kind, name, version="v2"):
+    path = V2.with_name(version) / name
     return pickle.loads(path.read_bytes()) if path.suffix == ".pickle" else kind.load(path)
 
 
@@ -52,9 +53,10 @@ def test_packets(kind):
 
 @pytest.mark.parametrize("form", ["checkpoint", "pickle"])
 @pytest.mark.parametrize("kind", KINDS)
-def test_clusterer(kind, form):
-    model = opened(OneBitClusterer, f"{kind}-clusterer.{form}")
-    expected = json.loads((V2 / "expected.json").read_text())[kind]
+@pytest.mark.parametrize("version", ["v2", "v3"])
+def test_clusterer(version, kind, form):
+    model = opened(OneBitClusterer, f"{kind}-clusterer.{form}", version)
+    expected = json.loads((V2.with_name(version) / "expected.json").read_text())[kind]
     assert [list(event) for event in model.events] == expected["events"]
     assert [list(pair) for pair in model.labels.items()] == expected["labels"]
     assert list(model.sizes.values()) == pytest.approx(expected["sizes"])
@@ -64,10 +66,29 @@ def test_clusterer(kind, form):
     assert agreement(REGIMES, model.segment(readings(kind))) > 0.85
 
 
+def wide_rows():
+    i, j = np.ogrid[:3000, :64]
+    groups = i * i // 7 % 2
+    return 4 * groups * (j % 3 - 1) + np.sin(1.7 * i * (j + 1) + j), groups[:, 0]
+
+
+def test_rows_that_waited_in_the_pool_still_count():
+    model, (X, groups) = opened(OneBitClusterer, "pooling.checkpoint"), wide_rows()
+    expected = json.loads((V2 / "pooling.json").read_text())
+    assert list(model.sizes.values()) == pytest.approx(expected["sizes"])
+    assert np.allclose([list(c.values()) for c in model.centers.values()], expected["centers"])
+    assert list(model.labels.values()) == expected["labels"]
+    model.learn_many(X[2000:])
+    assert sum(model.sizes.values()) == pytest.approx((2 ** (-np.arange(3000) / 5000)).sum())
+    assert agreement(groups, model.predict_many(X)) == 1
+
+
 @pytest.mark.parametrize("form", ["checkpoint", "pickle"])
 @pytest.mark.parametrize("kind", KINDS)
-def test_quantizer(kind, form):
-    sent = opened(OneBitQuantizer, f"{kind}-quantizer.{form}").encode_many(readings(kind)[3000:])
+@pytest.mark.parametrize("version", ["v2", "v3"])
+def test_quantizer(version, kind, form):
+    sensor = opened(OneBitQuantizer, f"{kind}-quantizer.{form}", version)
+    sent = sensor.encode_many(readings(kind)[3000:])
     found, expected = (
         [(*row[:3], row[4]) for row in naive.rows_of(packets(kind) + rest)]
         for rest in ([sent], packets(f"{kind}-rest"))

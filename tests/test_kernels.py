@@ -63,7 +63,7 @@ def test_the_rotation_is_orthogonal_and_spreads_a_spike(width):
 
 @pytest.mark.parametrize("p", [5, 64, 100, 300, 1100])
 def test_every_path_gives_the_same_packets_and_model(p):
-    X = blobs(3000, p, 3, gap=30)[0].astype("f4")  # long and clear enough for the pool
+    X = blobs(3000, p, 3, gap=30)[0].astype("f4")  # long and clear enough to be thinned
     results = set()
     try:
         for path in binding.available_paths():
@@ -142,18 +142,6 @@ def test_a_sensor_follows_the_mean_and_the_scales_of_calm_rows(kernel_path, stan
     if standardize:
         moments = [np.full(p, closed), X[:closed].mean(axis=0), X[:closed].var(axis=0)]
         assert np.allclose(calibrator.history, moments, rtol=1e-4)
-
-
-@given(seed=st.integers(0, 999), n=st.integers(1, 60), k=st.integers(1, 9))
-def test_rows_are_tallied_along_each_pair_of_centres(kernel_path, seed, n, k):
-    rng = np.random.default_rng(seed)
-    scores, gaps, weights = rng.normal(size=(n, k)), rng.uniform(0.1, 3, (k, k)), rng.random(n)
-    follows = rng.integers(2, size=n, dtype=np.uint8)
-    expected = naive.pair_tallies(scores, gaps, weights, follows)
-    for found, right in zip(
-        binding.tally_pairs(scores, gaps, weights, follows), expected, strict=True
-    ):
-        assert np.allclose(found, right)
 
 
 EVERY_PATH = """

@@ -70,7 +70,6 @@ def check_receiver(receiver: Receiver) -> None:
 def check_clock(clock: Array, settings: Settings) -> None:
     n_rows, n, k = int(clock["n_rows"]), clock["n_cells"], clock["n_clusters"]
     ring = settings.capacity - settings.capacity // 4
-    is_reviewed = settings.is_auto or settings.symmetric
     require(
         "clock",
         all(0 <= value <= MOST_ROWS for value in clock.item())
@@ -83,13 +82,8 @@ def check_clock(clock: Array, settings: Settings) -> None:
             if clock["n_stored"] >= ring
             else clock["head"] == clock["n_stored"]
         )
-        and clock["regrouped_row"] <= n_rows < clock["review_row"]
-        and (is_reviewed or clock["review_row"] == clock["alarm_row"] == MOST_ROWS)
-        and clock["is_pooling"] <= (not is_reviewed)
-        and not (
-            clock["is_pooling"]
-            and n_rows - clock["regrouped_row"] >= min(ring, clock["n_stored"], binding.POOL_ROWS)
-        )
+        and clock["regrouped_row"] <= n_rows
+        and (n_rows < clock["review_row"] or not settings.symmetric)
         and clock["patience"] < 8
         and clock["row_weight"] >= 1,
     )
@@ -97,7 +91,7 @@ def check_clock(clock: Array, settings: Settings) -> None:
 
 def check_model(model: Model) -> None:
     state, clock, slots, k = model.state, model.state.clock, model.slots, len(model.clusters)
-    require("settings", 0 <= model.seed < 2**64 and 0 < model.pause < 2**31)
+    require("settings", 0 <= model.seed < 2**64)
     cells = state.cells[: clock["n_cells"]]
     require(
         "accumulator",
@@ -116,10 +110,11 @@ def check_model(model: Model) -> None:
         len(set(model.clusters["id"].tolist())) == k
         and within(model.clusters["id"], MOST_ROWS)
         and within(model.clusters["last_row"], MOST_ROWS)
+        and within(model.clusters["skipped"], 1e30)
         and within(state.events["kind"], len(KINDS)),
     )
     numbers = list(model.calibrations.values())
-    is_labelled = (slots["number"] >= clock["revised_row"]) | (slots["is_pooled"] > 0)
+    is_labelled = slots["number"] >= clock["revised_row"]
     require(
         "memory",
         all(0 <= number < 2**31 for number in numbers)
@@ -134,10 +129,6 @@ def check_model(model: Model) -> None:
         and within(slots["variant"], binding.VARIANTS),
     )
     require("window", len({c.plan and c.plan.length for c in model.calibrations}) <= 1)
-    if clock["is_pooling"]:
-        last = [c for c, number in model.calibrations.items() if number == clock["calibration"]]
-        require("pool", last and last[0].features == model.features)
-        require("pool", 64 <= last[0].n_bits <= len(model.features) and len(last[0].centres) == 1)
 
 
 def fits(array: Array, dtype: npt.DTypeLike, *shape: int) -> bool:

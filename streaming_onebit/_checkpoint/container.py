@@ -12,7 +12,7 @@ import numpy as np
 
 from .._encode.calibration import Calibration, unpacked
 
-VERSION = 2
+VERSION = 3
 
 _MAGIC = b"\x891bitck\n"
 _HEAD = struct.Struct("<8sHcQ")  # magic, version, kind, length of the body

@@ -22,13 +22,13 @@ from .._wire.ledger import Ledger
 from .._wire.packet import Record
 from .._wire.receiver import Origin, Receiver
 from .._wire.sender import Sender
-from . import consistency, container, schema, version1
+from . import consistency, container, schema, version1, version2
 from .consistency import fits, within
 from .container import CheckpointError, require
 
 
 def sensor(checkpoint: bytes) -> Sensor:
-    schemas: dict[int, Any] = {1: version1.Quantizer, 2: schema.Quantizer}
+    schemas: dict[int, Any] = {1: version1.Quantizer, 2: schema.Quantizer, 3: schema.Quantizer}
     stored = container.loads(b"Q", schemas, checkpoint)
     given: schema.Sender = stored.sender
     record = _record(given.record) if given.record else None
@@ -42,9 +42,14 @@ class StoredClusterer:
     """Its parameters come first, since the settings that they give size all the rest."""
 
     def __init__(self, checkpoint: bytes) -> None:
-        schemas: dict[int, Any] = {1: version1.Clusterer, 2: schema.Clusterer}
+        schemas: dict[int, Any] = {
+            1: version1.Clusterer,
+            2: version2.Clusterer,
+            3: schema.Clusterer,
+        }
         self._stored: version1.Clusterer | schema.Clusterer
-        self._stored = container.loads(b"C", schemas, checkpoint)
+        stored = container.loads(b"C", schemas, checkpoint)
+        self._stored = stored.migrated() if isinstance(stored, version2.Clusterer) else stored
         self.parameters = self._stored.parameters
 
     def core(self, settings: Settings) -> Core:
@@ -156,7 +161,7 @@ def _model(stored: schema.Model, settings: Settings) -> Model:
         and fits(stored.distances, "f4", n * (n - 1) // 2)
         and fits(stored.centres, "f4", k, p)
         and fits(stored.recents, "f4", k, p)
-        and fits(stored.pool_centres, "f4", k * clock.is_pooling, p)
+        and fits(stored.moves, "f4", 1, p)
         and fits(stored.codes, "u1", clock.n_stored, *stored.codes.shape[-1:])
         and stored.codes.shape[1] <= consistency.LONGEST_CODE,
     )
@@ -169,11 +174,11 @@ def _model(stored: schema.Model, settings: Settings) -> Model:
     state.distances += state.distances.T
     _fill(state.clusters[:k], stored.clusters, "clusters")
     state.centres[:k, :p], state.recents[:k, :p] = stored.centres, stored.recents
-    state.pool_centres[: len(stored.pool_centres), :p] = stored.pool_centres
+    state.moves[:, :p] = stored.moves
     _fill(state.events[: clock.n_events], stored.events, "events")
     _fill(state.slots[: clock.n_stored], stored.slots, "memory")
     calibrations = dict(stored.calibrations)
-    model = Model(settings, stored.seed, state, stored.features, calibrations, stored.pause)
+    model = Model(settings, stored.seed, state, stored.features, calibrations)
     consistency.check_model(model)
     return model
 
@@ -181,7 +186,9 @@ def _model(stored: schema.Model, settings: Settings) -> Model:
 def _track(stored: schema.Track, settings: Settings) -> Track:
     track = Track.empty(settings.most)
     _fill(track.summary, stored.summary, "track")
-    _fill(track.visits, stored.visits, "track")
+    visits = msgspec.structs.astuple(stored.visits)
+    require("track", all(fits(row, "f4", settings.most) for row in visits))
+    track.visits[:, : settings.most] = visits
     require("track", 0 <= stored.summary.n_rows < consistency.MOST_ROWS)
     return track
 

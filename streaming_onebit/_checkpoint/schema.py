@@ -1,9 +1,9 @@
-"""Version 2 of a checkpoint's body. Nothing that runs is stored as it stands, so only a change to
+"""Version 3 of a checkpoint's body. Nothing that runs is stored as it stands, so only a change to
 this file changes the format.
 
 With p features, n cells and k clusters. A table is a column for each field; a column of whole
-numbers has the narrowest type that holds them. The fields mean what they do in `_kernels/model.h`
-and `_kernels/loops.h`.
+numbers has the narrowest type that holds them. The fields mean what they do in
+`_kernels/receiver/model.h` and `_kernels/sensor/state.h`.
 """
 
 from __future__ import annotations
@@ -137,16 +137,12 @@ class Clock(Stored):
     n_regroups: int
     next_id: int
     current: int
-    calibration: int
     head: int
     run_rows: int
     regrouped_row: int
     patience: int
     revised_row: int
     review_row: int
-    alarm_row: int
-    calm: int
-    is_pooling: int
     is_standardized: int
     row_weight: float
     overlap: float
@@ -173,7 +169,8 @@ class Clusters(Stored):
     scatter: Array
     noise: Array
     visits: Array
-    pooled_mass: Array
+    one_in: Array
+    skipped: Array
     id: Array
     last_row: Array
 
@@ -192,14 +189,12 @@ class Slots(Stored):
     calibration: Array
     cluster: Array
     variant: Array
-    is_pooled: Array
 
 
 class Model(Stored):
     seed: int
     features: Features
     calibrations: list[tuple[Calibration, int]]
-    pause: int
     clock: Clock
     origin: Array  # f8 (p,)
     unit: Array  # f8 (p,)
@@ -210,7 +205,7 @@ class Model(Stored):
     clusters: Clusters
     centres: Array  # f4 (k, p)
     recents: Array  # f4 (k, p)
-    pool_centres: Array  # f4 (k, p) while pooling, and otherwise (0, p)
+    moves: Array  # f4 (1, p)
     events: Events
     slots: Slots
     codes: Array  # u1, a row for each of `slots`

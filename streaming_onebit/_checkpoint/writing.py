@@ -28,13 +28,14 @@ def quantizer(sensor: Sensor) -> bytes:
 
 
 def clusterer(parameters: dict[str, Any], core: Core) -> bytes:
+    most = core.model.settings.most
     stored = schema.Clusterer(
         parameters,
         _encoder(core.encoder),
         _receiver(core.receiver),
         _model(core.model),
-        _track(core.own_track),
-        [(*key, _track(track)) for key, track in core.tracks.items()],
+        _track(core.own_track, most),
+        [(*key, _track(track, most)) for key, track in core.tracks.items()],
     )
     return container.dumps(b"C", stored)
 
@@ -108,7 +109,6 @@ def _model(model: Model) -> schema.Model:
         model.seed,
         model.features,
         list(model.calibrations.items()),
-        model.pause,
         clock,
         state.origin,
         state.unit,
@@ -119,16 +119,16 @@ def _model(model: Model) -> schema.Model:
         _columns(schema.Clusters, model.clusters),
         state.centres[:k, :p],
         state.recents[:k, :p],
-        state.pool_centres[: k * clock.is_pooling, :p],
+        state.moves[:, :p],
         _columns(schema.Events, state.events[: clock.n_events]),
         _columns(schema.Slots, model.slots),
         state.codes[: clock.n_stored],
     )
 
 
-def _track(track: Track) -> schema.Track:
+def _track(track: Track, most: int) -> schema.Track:
     return schema.Track(
-        _fields(schema.Sequence, track.summary), _columns(schema.Visits, track.visits)
+        _fields(schema.Sequence, track.summary), schema.Visits(*track.visits[:, :most])
     )
 
 

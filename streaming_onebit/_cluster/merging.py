@@ -41,6 +41,8 @@ def _merge_cells(model: Model, other: Model) -> None:
     )
     model.engine.rescale(view)
     cells = theirs.cells[: theirs.clock["n_cells"]]
+    homes = cells["cluster"]
+    cells["mass"] += other.clusters["skipped"][homes] / np.bincount(homes)[homes]
     inverse = np.divide(1, ours.unit, out=np.zeros(len(unit)), where=ours.unit > 1e-300)
     with np.errstate(over="ignore"):
         ratio = np.minimum(unit * inverse, _FARTHEST)

@@ -1,29 +1,29 @@
-"""Codes in, labels out. The rule is in docs/method.md, and its loops in `_kernels/learn.h`."""
+"""Codes in, labels out. The rule is in docs/method.md, and its loops in `_kernels/receiver/`."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, real_number
 from .._encode.calibration import Calibration
 from .._encode.features import Features, Table, positions, rearranged, same
 from .._encode.scheme import MAX_WIDTH
 from .._encode.windows import Plan, overlap_of
 from .._kernels import binding
 from .._wire.receiver import Delivery
-from .counting import FEW_SPLITS, N_SPLITS, recounted
-from .settings import Settings
+from .settings import HALFLIVES, Settings
 from .state import State
 from .symmetric import restart_symmetric
 from .tracking import KINDS, Event, Track
 
 _BLOCK_ENTRIES = 2**20
 _RESTART_ROUNDS = 3
-_SHORTEST_WAIT, _LONGEST_WAIT = 16, 4096  # between reviews, in rows
+_MOST_DISCOUNT = 1e12  # the kernels' costs are floats
+_SHORTEST_WAIT, _LONGEST_WAIT = 512, 4096  # rows between the paper's restarts, once it has so many
 
 
 @dataclass
@@ -33,13 +33,10 @@ class Model:
     state: State
     features: Features = ()
     calibrations: dict[Calibration, int] = field(default_factory=dict)  # numbered as in the slots
-    pause: int = _SHORTEST_WAIT  # after a review, before strain can call the next
 
     @cached_property
     def engine(self) -> binding.Engine:
-        number = self.state.clock["calibration"]
-        last = next((self.view(c) for c, n in self.calibrations.items() if n == number), None)
-        return binding.Engine(self.state, self.settings, self.seed, last)
+        return binding.Engine(self.state, self.settings, self.seed)
 
     @cached_property
     def for_dicts(self) -> binding.DictLabeller:
@@ -90,64 +87,47 @@ class Model:
 
     def learn(self, calibration: Calibration, sequence: int, codes: Array, track: Track) -> Array:
         """Each row's steady id, given before that row is learned."""
-        if calibration not in self.calibrations:
-            self.admit(calibration)
-            self.engine.rescale(self.view(calibration))
-        ids = [self.engine.learn(self.view(calibration), track, codes, sequence)]
+        if (view := self._views.get(calibration)) is None:
+            if is_new := calibration not in self.calibrations:
+                self.admit(calibration)
+            view = self.view(calibration)
+            if is_new:
+                self.engine.rescale(view)
+        ids = [self.engine.learn(view, track, codes, sequence)]
         while self.engine.is_due:
-            self.review()
+            self.restart_symmetric()
             sequence, codes = sequence + len(ids[-1]), codes[len(ids[-1]) :]
-            ids.append(self.engine.learn(self.view(calibration), track, codes, sequence))
+            ids.append(self.engine.learn(view, track, codes, sequence))
         return ids[0] if len(ids) == 1 else np.concatenate(ids)
 
-    def review(self) -> None:
-        """The only work on all the stored codes: Algorithm 1, or counting the clusters."""
-        clock, n_rows, n_events = (
-            self.state.clock,
-            self.engine.n_rows,
-            self.state.clock["n_events"].item(),
-        )
-        if self.features and self.settings.symmetric:
+    def restart_symmetric(self) -> None:
+        """Algorithm 1 on all the stored codes, each time that the rows have doubled."""
+        n_rows = self.engine.n_rows
+        if self.features:
             restart_symmetric(self.state, self.calibrations, *self.stored_rows(), self.fading())
             self.engine.remeasure()
-        elif self.features:
-            self.engine.regroup(0)
-            pieces = self.engine.cut_finer(FEW_SPLITS if self._is_settled() else N_SPLITS)
-            rows, steps = self.stored_rows()[0], self._steps()
-            self.engine.impose(
-                recounted(self.state, pieces, rows, self.fading(), steps, self.settings.most)
-            )
-        # Alarms that change nothing back off, so that no stream costs a review every few rows.
-        is_idle = clock["strain"] > binding.STRAIN_LIMIT and clock["n_events"] == n_events
-        self.pause = min(2 * self.pause, _LONGEST_WAIT // 8) if is_idle else _SHORTEST_WAIT
-        longest = min(max(self.settings.halflife, 512), _LONGEST_WAIT)
-        longest *= 2 if self.settings.is_auto and self._is_settled() else 1
-        wait = n_rows if self.settings.symmetric else max(n_rows // 4, _SHORTEST_WAIT)
-        clock["review_row"], clock["strain"] = n_rows + int(min(wait, longest)), 0
-        clock["alarm_row"] = n_rows + self.pause
-
-    def _is_settled(self) -> bool:
-        """Several full reviews have changed nothing, and alarms do not keep coming."""
-        clock, events = self.state.clock, self.state.events
-        quiet = clock["n_rows"] - events["row"][: clock["n_events"]].max(initial=0)
-        return bool(self.pause <= 4 * _SHORTEST_WAIT and quiet > 4 * _LONGEST_WAIT)
-
-    def _steps(self) -> Array:
-        """Each feature's step, by the newest calibration and in the model's units."""
-        newest, unit = next(reversed(self.calibrations)), self.state.unit
-        steps = np.nan_to_num(
-            rearranged(newest.steps[None], positions(self.features, newest.features))[0]
-        )
-        return np.asarray(np.minimum(steps, 1e12 * unit) / np.maximum(unit, 1e-300))
+        longest = np.clip(self.settings.halflife, _SHORTEST_WAIT, _LONGEST_WAIT)
+        self.state.clock["review_row"] = n_rows + int(min(n_rows, longest))
 
     def restart(self) -> None:
         if not self.features:
             return
         self.engine.regroup(_RESTART_ROUNDS)
-        if self.settings.is_auto or self.settings.symmetric:
-            self.review()
-        if not self.settings.symmetric:  # whose review has set every label
+        if self.settings.symmetric:  # which sets every label
+            self.restart_symmetric()
+        else:
             self.state.clock["revised_row"] = self.engine.n_rows
+
+    def discount(self, factor: float) -> None:
+        """All rows so far count so many times less, beside those to come."""
+        self.state.clock["row_weight"] *= np.clip(factor, 1 / _MOST_DISCOUNT, _MOST_DISCOUNT)
+        self.engine.regroup(0)
+
+    def set_halflife(self, halflife: float) -> None:
+        self.settings = replace(
+            self.settings, halflife=real_number("halflife", halflife, *HALFLIVES)
+        )
+        self._drop_engine()
 
     def ids_of(self, tables: Iterable[Table]) -> Array:
         labels = [
@@ -189,9 +169,10 @@ class Model:
     def view(self, calibration: Calibration) -> binding.View:
         if view := self._views.get(calibration):
             return view
-        centre, unit = calibration.centres, calibration.unit
+        centre, unit, steps = calibration.centres, calibration.unit, calibration.steps
         if (where := positions(self.features, calibration.features)) is not None:
-            centre, unit = rearranged(centre, where), np.append(unit, 0)[where]
+            centre = rearranged(centre, where)
+            unit, steps = np.append(unit, 0)[where], np.append(steps, 0)[where]
             where = where.clip(min=0).astype(np.int32)
         number = self.calibrations.get(calibration)
         deviations = 2.0**calibration.level * calibration.is_scaled
@@ -201,6 +182,7 @@ class Model:
             deviations,
             overlap_of(calibration.plan),
             calibration.codec,
+            steps,
             where,
             number or 0,
         )
@@ -210,7 +192,6 @@ class Model:
 
     def admit(self, calibration: Calibration) -> None:
         """Number a new calibration, and make room for its features and its codes."""
-        self.engine.close_pool()
         number = (next(reversed(self.calibrations.values()), 0) + 1) % 2**31
         if not number % 16:
             used = set(np.unique(self.slots["calibration"]).tolist())
@@ -235,5 +216,8 @@ class Model:
         if is_longer := code_size > self.state.codes.shape[1]:
             self.state.lengthen_codes(code_size)
         if new or is_longer:
-            for name in ("engine", "for_dicts", "_views"):
-                vars(self).pop(name, None)
+            self._drop_engine()
+
+    def _drop_engine(self) -> None:
+        for name in ("engine", "for_dicts", "_views"):
+            vars(self).pop(name, None)

@@ -8,6 +8,7 @@ from .._checks import flag, real_number, whole_number
 
 MAX_CLUSTERS = 1024
 MAX_MEMORY = 2**20
+HALFLIVES = 10, 1e15
 _MEMORY, _MEMORY_PER_CLUSTER = 2048, 64
 _CELLS = 24  # more score no higher on real streams, and cost time
 
@@ -38,7 +39,7 @@ class Settings:
         if memory is not None:
             capacity = whole_number("memory", memory, 8 * most, MAX_MEMORY, also="None or ")
         return cls(
-            fewest, most, bool(symmetric), real_number("halflife", halflife, 10, 1e15), capacity
+            fewest, most, bool(symmetric), real_number("halflife", halflife, *HALFLIVES), capacity
         )
 
     @property

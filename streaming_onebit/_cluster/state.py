@@ -1,6 +1,6 @@
 """All that a receiver knows, as the arrays that the kernels work on.
 
-`_kernels/model.h` explains each field of the records.
+`_kernels/receiver/model.h` explains each field of the records.
 """
 
 from __future__ import annotations
@@ -13,8 +13,7 @@ from .._checks import Array
 from .._kernels import binding
 from .settings import Settings
 
-VECTORS = ("means", "variances", "centres", "recents", "pool_centres")
-NEVER = 2**62  # as a row number
+VECTORS = ("means", "variances", "centres", "recents", "moves")
 
 
 @dataclass
@@ -31,7 +30,7 @@ class State:
     clusters: Array  # (K,) of CLUSTER
     centres: Array  # (K, p)
     recents: Array  # (K, p): the mean of each cluster's last visits
-    pool_centres: Array  # (K, p): the centres as they were when the pool opened
+    moves: Array  # (1, p): the mean squared move from one row to the next
     events: Array  # (MAX_EVENTS,) of EVENT, as a ring
     slots: Array  # (capacity,) of SLOT
     codes: Array  # (capacity, bytes in the longest code)
@@ -51,15 +50,14 @@ class State:
             clusters=np.zeros(settings.most, binding.CLUSTER),
             centres=_vectors(n_centres, 0),
             recents=_vectors(n_centres, 0),
-            pool_centres=_vectors(n_centres, 0),
+            moves=_vectors(1, 0),
             events=np.zeros(binding.MAX_EVENTS, binding.EVENT),
             slots=np.zeros(settings.capacity, binding.SLOT),
             codes=np.zeros((settings.capacity, 0), np.uint8),
         )
         clock = state.clock
         clock["n_clusters"] = clock["next_id"] = clock["row_weight"] = clock["thinness"] = 1
-        clock["review_row"] = 1 if settings.is_auto or settings.symmetric else NEVER
-        clock["alarm_row"] = NEVER
+        clock["review_row"] = 1
         if settings.symmetric:
             clock["n_clusters"] = clock["n_cells"] = 2
             state.clusters["id"] = state.cells["cluster"][:2] = 0, 1

@@ -39,9 +39,7 @@ class Summary:
             state.cells[: state.clock["n_cells"]], state.cells[-1:][: state.clock["run_rows"]]
         )
         masses = np.bincount(cells["cluster"], cells["mass"], len(self.ids))
-        return np.asarray(
-            (masses + self._model.clusters["pooled_mass"]) / state.clock["row_weight"]
-        )
+        return np.asarray((masses + self._model.clusters["skipped"]) / state.clock["row_weight"])
 
     @cached_property
     def rows(self) -> Array:

@@ -31,11 +31,13 @@ class Track:
     """One source's sequence of labels."""
 
     summary: Array  # () of TRACK
-    visits: Array  # (K,) of VISITS
+    visits: Array  # (3, K padded): `ob_source` in `_kernels/receiver/model.h`
 
     @classmethod
     def empty(cls, most_clusters: int) -> Track:
-        return cls(np.zeros((), binding.TRACK), np.zeros(most_clusters, binding.VISITS))
+        return cls(
+            np.zeros((), binding.TRACK), np.zeros((3, -(-most_clusters // 16) * 16), np.float32)
+        )
 
     def copy(self) -> Track:
         return Track(self.summary.copy(), self.visits.copy())

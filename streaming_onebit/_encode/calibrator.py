@@ -1,6 +1,6 @@
 """Follows the stream's centre and scales, and makes a new calibration when one is worth sending.
 
-The rule is in `_kernels/moments.h`.
+The rule is in `_kernels/sensor/calibrating.h`.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from .features import Feature, Features
 from .scheme import Scheme
 from .windows import Plan, places_of_means
 
-_LAST, _STEPS = 6, 7  # rows of `levels`, after those of `_kernels/steps.h`
+_LAST, _STEPS = 6, 7  # rows of `levels`, after those of `_kernels/sensor/steps.h`
 
 
 def _first_span() -> Array:
@@ -34,7 +34,7 @@ def _none(*shape: int, dtype: str = "f8") -> Array:
 
 @dataclass
 class Calibrator:
-    """With p features. `ob_moments` in `_kernels/loops.h` explains the arrays."""
+    """With p features. `ob_moments` in `_kernels/sensor/state.h` explains the arrays."""
 
     scheme: Scheme
     plan: Plan | None = None  # if its rows are the features of windows

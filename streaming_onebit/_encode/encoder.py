@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
@@ -25,6 +25,7 @@ from .features import (
     in_order,
     positions,
     rearranged,
+    same,
     table_of,
 )
 from .scheme import Scheme
@@ -32,6 +33,8 @@ from .windows import Plan, Windower
 
 # Codes of consecutive rows under one calibration, with the number of the first.
 Run = tuple[Calibration, int, Array]
+
+_FEW_ENTRIES = 2**15  # are checked in less time than the calibrator is copied
 
 
 @dataclass
@@ -67,35 +70,45 @@ class Encoder:
             x = completed(x, self.inputs, self.absent)
             if (row := self.reader.read(x, True)) is None:
                 counts = x.counts if isinstance(x, binding.Completed) else frozenset()
-                return self.encode_table(replace(dict_table(x), counts=counts))
+                return self.encode_table(dict_table(x)._replace(counts=counts))
         if windower is None:
-            return [self.encode_row(*self.calibrator.split(row)[0])]
+            return [self.encode_rows(*self.calibrator.split(row)[0])]
         if windower.countdown == 1:
             return self.encode_table(table_of(row, windower.names))
         windower.slide(row, windower.names)
         return []
 
-    def encode_row(self, calibration: Calibration, row: Array) -> Run:
-        """One that the calibrator has seen."""
-        self.sequence += 1
-        return _encode((calibration, self.sequence - 1, row))
+    def encode_rows(self, calibration: Calibration, rows: Array) -> Run:
+        """Those that the calibrator has seen."""
+        first, self.sequence = self.sequence, self.sequence + len(rows)
+        return calibration, first, calibration.codec.encode(rows, first)
 
     def encode_table(self, table: Table, n_threads: int = 1) -> list[Run]:
-        """Values are checked on the way, which saves a pass, so a refusal undoes the rest."""
+        """A few rows are checked first. Many are checked on the way, which saves a pass, so a
+        refusal undoes the rest."""
         whole_number("n_threads", n_threads, 1, 1024)
         columns = columns_of(table, self.inputs, self.array_width)
+        is_few = 0 < table.n_rows * table.width <= _FEW_ENTRIES
+        if is_few and not self.windower and same(columns, self.calibrator.features):
+            if binding.overflows(rows := table.read(0, table.n_rows)):
+                table.check_sizes()
+            runs = [self.encode_rows(*stretch) for stretch in self.calibrator.split(rows)]
+        else:
+            runs = self._all_or_none(table, columns, n_threads)
+        if table.columns is None and table.n_rows:
+            self.array_width = table.width
+        return runs
+
+    def _all_or_none(self, table: Table, columns: Features, n_threads: int) -> list[Run]:
         before = self.calibrator.copy(), copy.copy(self.windower), self.sequence
         try:
-            runs = _encoded(self._stretches(table, columns), n_threads)
+            return _encoded(self._stretches(table, columns), n_threads)
         except BaseException as error:
             self.calibrator, self.windower, self.sequence = before
             vars(self).pop("reader", None)
             if isinstance(error, OverflowError):
                 table.check_sizes()
             raise
-        if table.columns is None and table.n_rows:
-            self.array_width = table.width
-        return runs
 
     def _stretches(self, table: Table, columns: Features) -> Iterator[Run]:
         for block, names, keeps_order in self._blocks(table, columns):

@@ -6,9 +6,8 @@ import functools
 import math
 import numbers
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import narwhals.stable.v2 as nw
 import numpy as np
@@ -25,8 +24,7 @@ _BLOCK_ENTRIES = 2**20
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     """`columns` is None for an array, which has no names. Values are checked as they are used."""
 
     columns: Features | None

@@ -1,4 +1,4 @@
-"""Windows of raw readings to rows of features. The loops are in `_kernels/window.h`."""
+"""Windows of raw readings to rows of features. The loops are in `_kernels/sensor/window.h`."""
 
 from __future__ import annotations
 

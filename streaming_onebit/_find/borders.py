@@ -31,7 +31,7 @@ def placed(signals: Signals, labels: Array, reach: int) -> Array:
                 own = rows[is_own]
                 ratios[is_own] += sign * model.log_likelihood(own.ravel()).reshape(own.shape)
         side = np.sign(np.arange(rows.shape[1]) - rows.shape[1] / 2 + 0.5)
-        return ratios.clip(-_SURPRISE, _SURPRISE) + _PULL * side
+        return np.asarray(ratios.clip(-_SURPRISE, _SURPRISE) + _PULL * side)
 
     return with_borders_moved(labels, reach, evidence)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import posixpath
 import re
 import textwrap
 from collections.abc import Iterable
@@ -46,12 +47,12 @@ static const ob_codec OB_CODEC = {{
 
 """
     windows = _window_constants(calibration, windower) if windower else ""
-    seen = {"lanes_avx2.h"}
+    seen = {"simd/lanes_avx2.h"}
     return (
         "/* From streaming_onebit (BSD-3-Clause). For C99 or C++11, without -ffast-math. */\n"
         "#ifndef OB_SENSOR_H\n#define OB_SENSOR_H\n#define OB_DEVICE\n\n"
-        f"{_inlined('encode.h', seen)}{_inlined('window.h', seen) * bool(windower)}"
-        f"{constants}{windows}{_inlined('sensor.h', seen)}\n#endif\n"
+        f"{_inlined('sensor/encode.h', seen)}{_inlined('sensor/window.h', seen) * bool(windower)}"
+        f"{constants}{windows}{_inlined('sensor/device.h', seen)}\n#endif\n"
     )
 
 
@@ -82,7 +83,11 @@ def _inlined(name: str, seen: set[str]) -> str:
         return ""
     seen.add(name)
     text = (files("streaming_onebit") / "_kernels" / name).read_text("utf-8")
-    return re.sub(r'#include "(.*)"\n', lambda found: _inlined(found[1], seen), text)
+
+    def included(found: re.Match[str]) -> str:
+        return _inlined(posixpath.normpath(f"{name}/../{found[1]}"), seen)
+
+    return re.sub(r'#include "(.*)"\n', included, text)
 
 
 def _pairs(values: Array, high_bits: int) -> list[str]:

@@ -113,7 +113,9 @@ class Receiver:
 
     def accept(self, sections: list[Section], deliveries: list[Delivery]) -> Iterator[Delivery]:
         """Enter resolved rows in the ledgers, and say which have come before."""
-        self._make_room([(record.source, record.boot) for record, *_ in deliveries if record])
+        keys = [(d.record.source, d.record.boot) for d in deliveries if d.record]
+        if not all(map(self._origins.__contains__, keys)):
+            self._make_room(keys)
         for section, (record, sequence, codes, _) in zip(sections, deliveries, strict=True):
             if record is None:
                 self._count("undecoded", len(codes))
@@ -124,7 +126,8 @@ class Receiver:
             origin = self._origins[record.source, record.boot]
             if section.record:
                 self._keep(origin, record)
-            self._count("skipped", origin.ledger.skip_to(sequence))
+            if sequence > origin.ledger.next_row:
+                self._count("skipped", origin.ledger.skip_to(sequence))
             for start, stop, status in origin.ledger.enter(sequence, sequence + len(codes)):
                 self._count(status, stop - start)
                 rows = codes[start - sequence : stop - sequence]

@@ -39,7 +39,7 @@ class Sender:
                 room = record.first_row + RECORD_ROWS - sequence
                 stretches[-1][2].append(codes[:room])
                 codes, sequence = codes[room:], sequence + room
-        version = max((record.calibration.version for record, *_ in stretches), default=1)
+        version = max([1] + [stretch[0].calibration.version for stretch in stretches])
         return pack([self._section(*stretch) for stretch in stretches], version)
 
     def _section(self, record: Record, sequence: int, parts: list[Array]) -> Section:

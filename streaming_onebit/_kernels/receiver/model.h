@@ -1,0 +1,191 @@
+/* The receiver's state. Python owns the arrays, and sees the same fields by name.
+ * A row x stands at (x - origin) / unit. All vectors are in those coordinates, `stride` floats
+ * apart, with zeros past the last feature. */
+#ifndef OB_MODEL_H
+#define OB_MODEL_H
+
+#include "../rules.h"
+#include "../sensor/codec.h"
+
+#define OB_EIGHTS(k) (((k) + 7) / 8 * 8)
+#define OB_STRIDE(features) (((features) + 15) / 16 * 16)
+#define OB_EVENTS 256
+#define OB_STRAIN_LIMIT 12 /* eight rows at three times the usual squared distance */
+
+/* A weighted set of rows. Weights and masses are in rows once divided by the clock's `row_weight`. */
+typedef struct {
+    double weight;       /* what the rows count in the fit */
+    double fresh;        /* the part of the weight that came lately */
+    double mass;         /* the rows, faded by the half-life alone */
+    float concentration; /* the sum of the rows' squared shares of the weight: 1 / n if all are equal */
+    float scatter;       /* the rows' mean squared distance from their mean */
+    float noise;         /* the part of that which is expected from their codes */
+    float cheapest;      /* the cost of its cheapest merge, when that was last looked for */
+    int32_t cluster;
+} ob_cell;
+
+/* The first four numbers mean what they do in a cell. */
+typedef struct {
+    double weight;
+    float concentration, scatter, noise;
+    float visits;       /* since the last regrouping */
+    float one_in;       /* so many of its ordinary rows may arrive as one */
+    double skipped;     /* the mass of those that wait for the next to arrive */
+    int64_t id, last_row;
+} ob_cluster;
+
+enum { OB_APPEARED, OB_SPLIT, OB_MERGED, OB_RETIRED };
+typedef struct {
+    int64_t kind, row, cluster, other; /* `other` is -1 if there is none */
+} ob_event;
+
+/* What is known of one stored code. */
+typedef struct {
+    int64_t number;
+    int32_t calibration;
+    int16_t cluster; /* out of date if `number` is below the clock's `revised_row` */
+    uint8_t variant;
+} ob_slot;
+
+/* One source's sequence. */
+typedef struct {
+    int64_t n_rows;                    /* in the shares below */
+    int64_t revised_row;               /* the clock's, as last seen */
+    int64_t cluster, id;               /* its steady label */
+    float lately_error, usually_error; /* how badly the two shares below have foretold its rows */
+    float restlessness;                /* its changes of label lately */
+} ob_track;
+
+/* A source: its sequence, and three rows of OB_STRIDE(most_clusters) on what that says of each cluster. */
+typedef struct {
+    ob_track *track;
+    float *leads;            /* the evidence that the source has moved here */
+    float *lately, *usually; /* the share of its rows that lay nearest, over a few rows and over many */
+} ob_source;
+
+typedef struct {
+    int64_t n_rows, n_cells, n_clusters, n_stored, n_events, n_regroups, next_id;
+    int64_t current;       /* the cluster of the last row */
+    int64_t head;          /* the next slot of the memory's ring */
+    int64_t run_rows;      /* in the open run */
+    int64_t regrouped_row; /* when the last regrouping was */
+    int64_t patience;      /* how many times the wait for the next has doubled */
+    int64_t revised_row;   /* when a cluster last came or went */
+    int64_t review_row;    /* when the clusters are next counted, or the paper's model restarts */
+    int64_t is_standardized;
+    double row_weight; /* of the newest row: it grows, so that nothing else need fade row by row */
+    double overlap;    /* as in a view */
+    double thinness;   /* the share of a cluster's scatter that lies along the gap to another */
+    double strain;     /* a CUSUM of the rows' distances from their centres */
+} ob_clock;
+
+/* One calibration in the model's order of features: its row z is `centre + unit * z`. */
+typedef struct {
+    const ob_codec *codec;
+    const double *centre, *unit; /* a centre for each anchor; NaN for a feature that the calibration lacks */
+    const double *steps;         /* of the features that come in a few coarse ones, and else 0 */
+    const int32_t *where;        /* each feature's place in the codec; NULL if that is its own */
+    const float *amplitudes;     /* for each gain, the size of a sign */
+    const float *noises;         /* for each gain, the variance that coding adds to a feature */
+    double deviations;           /* standard deviations in a unit; 0 if it does not standardize */
+    double overlap;              /* the windows that a reading is in; 0 if its rows are not windows */
+    int32_t number;              /* among the memory's calibrations */
+} ob_view;
+
+typedef struct {
+    size_t features, stride;
+    size_t most_cells; /* a multiple of 8 */
+    size_t fewest_clusters, most_clusters;
+    size_t capacity, code_size, widest; /* of the memory; the last is the largest codec's width */
+    int is_symmetric;
+    double halflife, growth; /* the growth is 2 ** (1 / halflife) */
+    uint64_t seed;
+
+    ob_clock *clock;
+    double *origin, *unit;
+    ob_cell *cells;           /* most_cells, then the open run */
+    float *means, *variances; /* a vector for each cell */
+    float *distances;         /* most_cells squared: the accumulator's matrix */
+    ob_cluster *clusters;
+    float *centres, *recents; /* a vector for each of OB_EIGHTS(most_clusters) */
+    float *moves;             /* each feature's mean squared move from row to row, less the codes' noise */
+    ob_event *events;                        /* a ring of OB_EVENTS */
+    ob_slot *slots;
+    uint8_t *codes;
+
+    /* These follow from the above. */
+    double *inverse_unit;
+    float *lightness;       /* 1 / weight of each cell */
+    float least_cheapest;   /* no cell's `cheapest` is lower */
+    float *shift, *stretch; /* of the view in use; a shift for each anchor */
+    float largest_amplitude, squared_stretch;
+    float *step_squares;
+
+    /* Scratch. */
+    float *row, *rotated, *to_clusters, *to_cells, *costs, *hollow;
+    double *products, *sums, *columns;
+    int32_t *indices;
+    ob_cluster *new_clusters;
+} ob_model;
+
+static inline void *ob_take(char *block, size_t *used, size_t count, size_t size)
+{
+    void *start = block ? block + *used : NULL;
+    *used += (count * size + 63) / 64 * 64;
+    return start;
+}
+
+/* Points the working arrays into a zeroed block, and returns its size. NULL asks for the size. */
+static inline size_t ob_lay_out(ob_model *m, char *block)
+{
+    size_t used = 0, cells = m->most_cells, k = OB_STRIDE(m->most_clusters), padded = OB_PADDED(m->widest);
+#define OB_TAKE(field, count) m->field = ob_take(block, &used, count, sizeof *m->field)
+    OB_TAKE(inverse_unit, m->stride);
+    OB_TAKE(lightness, cells);
+    OB_TAKE(shift, OB_LANDMARKS * m->stride);
+    OB_TAKE(stretch, m->stride);
+    OB_TAKE(step_squares, m->stride);
+    OB_TAKE(row, 2 * m->stride);
+    OB_TAKE(rotated, 2 * padded);
+    OB_TAKE(to_clusters, k);
+    OB_TAKE(to_cells, cells);
+    OB_TAKE(costs, OB_STRIDE(cells));
+    OB_TAKE(hollow, cells * cells);
+    OB_TAKE(products, cells * cells);
+    OB_TAKE(sums, 12 * cells);
+    OB_TAKE(columns, 4 * m->stride);
+    OB_TAKE(indices, 8 * cells);
+    OB_TAKE(new_clusters, k);
+#undef OB_TAKE
+    return used;
+}
+
+static inline size_t n_cells_of(const ob_model *m) { return (size_t)m->clock->n_cells; }
+static inline size_t n_clusters_of(const ob_model *m) { return (size_t)m->clock->n_clusters; }
+static inline int is_counted(const ob_model *m) { return m->fewest_clusters < m->most_clusters; }
+static inline int is_strained(const ob_clock *clock) { return clock->strain > OB_STRAIN_LIMIT; }
+static inline int is_restart_due(const ob_model *m) { return m->is_symmetric && m->clock->n_rows >= m->clock->review_row; }
+static inline float *mean_of(const ob_model *m, size_t cell) { return m->means + cell * m->stride; }
+static inline float *variance_of(const ob_model *m, size_t cell) { return m->variances + cell * m->stride; }
+static inline float *distances_of(const ob_model *m, size_t cell) { return m->distances + cell * m->most_cells; }
+static inline float *centre_of(const ob_model *m, size_t cluster) { return m->centres + cluster * m->stride; }
+static inline float *recent_of(const ob_model *m, size_t cluster) { return m->recents + cluster * m->stride; }
+
+/* Of a row from its centre, over all clusters. */
+static inline double usual_scatter(const ob_model *m)
+{
+    double weight = 1e-300, scatter = 0;
+    for (size_t c = 0; c < n_clusters_of(m); c++) {
+        weight += m->clusters[c].weight;
+        scatter += m->clusters[c].weight * m->clusters[c].scatter;
+    }
+    return scatter / weight;
+}
+
+/* Unlike fmin and fmax, these are no calls. */
+static inline double lesser(double a, double b) { return a < b ? a : b; }
+static inline double greater(double a, double b) { return a > b ? a : b; }
+
+static inline double ob_inverse(double unit) { return unit > 1e-300 ? 1 / unit : 0; }
+
+#endif

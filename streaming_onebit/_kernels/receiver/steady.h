@@ -1,0 +1,113 @@
+/* Steady labels: where a source's regimes last, its label changes only on enough evidence. */
+#ifndef OB_STEADY_H
+#define OB_STEADY_H
+
+#include <math.h>
+
+#include "../simd/search.h"
+#include "model.h"
+
+#define OB_LATELY 8            /* rows */
+#define OB_USUALLY 512         /* rows */
+#define OB_DOUBT 30            /* errors, which outweigh a fluke among the first rows */
+#define OB_SOME_SKILL 0.05f    /* from which on regimes are taken to last, */
+#define OB_FULL_SKILL 0.45f    /* and are sure to */
+#define OB_IDLE_FADING 0.25f   /* of an error; so a right guess fades the past a little too */
+#define OB_PENALTY 5.0f        /* the log likelihood that a change must gain, where regimes are sure to last */
+#define OB_WINDOW_PENALTY 1.5f /* ordinary rows' worth; windows overlap, and their likelihoods mean little */
+#define OB_FREE_CHANGES 2      /* each further change within... */
+#define OB_RESTLESS_WINDOWS 64 /* ...so many windows costs more, or a bursty regime would flicker */
+#define OB_STRAYING 9          /* times the usual square, which is the most that one row can show */
+#define OB_THINNESS_ROWS 128   /* samples in its mean */
+#define OB_ROWS_FOR_ORDER 128  /* before which a first visit, cut in pieces, looks shuffled */
+#define OB_NO_DENORMAL 1e-12f  /* shares that faded that far would be slow */
+
+/* From 0 to 1: how much better the last few rows foretell a row's cluster than the long past does.
+ * On shuffled rows they foretell it worse. */
+static inline float persistence(const ob_model *m, const ob_track *track)
+{
+    if (m->clock->overlap) return 1; /* whoever asks for windows expects regimes to last */
+    float gain = track->usually_error - track->lately_error, whole = track->usually_error + OB_DOUBT;
+    if (m->clock->n_clusters < 2 || gain <= OB_SOME_SKILL * whole) return 0;
+    return (float)lesser((gain / whole - OB_SOME_SKILL) / (OB_FULL_SKILL - OB_SOME_SKILL), 1);
+}
+
+static inline int is_shuffled(const ob_model *m, const ob_track *track)
+{
+    return m->clock->n_rows > OB_ROWS_FOR_ORDER && track->lately_error > track->usually_error;
+}
+
+/* Moves the shares towards the nearest cluster, and returns the Brier score that they had. */
+static inline float foretell(float *restrict shares, float *restrict errors, int32_t k, int32_t nearest, float rate)
+{
+    for (int32_t c = 0; c < OB_STRIDE(k); c++) {
+        errors[c] = (c == nearest ? 1 : OB_NO_DENORMAL) - shares[c];
+        shares[c] += rate * errors[c];
+    }
+    return ob_dot16(errors, errors, (size_t)OB_STRIDE(k));
+}
+
+/* The errors fade as new ones come, and only slowly otherwise, so what was learned outlasts a long regime. */
+static inline void note_nearest(const ob_model *m, ob_source source, size_t nearest)
+{
+    ob_track *track = source.track;
+    /* When clusters come or go the long past is out of date, and shuffled rows would seem to last. */
+    if (track->revised_row != m->clock->revised_row && track->n_rows > 4 * OB_LATELY) track->n_rows = 4 * OB_LATELY;
+    track->revised_row = m->clock->revised_row;
+    int32_t k = (int32_t)m->clock->n_clusters;
+    float first = ++track->n_rows < OB_USUALLY ? 1 / (float)track->n_rows : 1.0f / OB_USUALLY;
+    float lately = foretell(source.lately, m->costs, k, (int32_t)nearest, (float)greater(first, 1.0 / OB_LATELY));
+    float usually = foretell(source.usually, m->costs, k, (int32_t)nearest, first);
+    float kept = 1 - (usually + OB_IDLE_FADING) / OB_USUALLY;
+    track->lately_error = kept * track->lately_error + (lately + OB_NO_DENORMAL);
+    track->usually_error = kept * track->usually_error + (usually + OB_NO_DENORMAL);
+}
+
+static inline size_t settle(const ob_model *m, ob_source source, size_t cluster)
+{
+    for (size_t c = 0; c < n_clusters_of(m); c += 8) memset(source.leads + c, 0, 8 * sizeof(float));
+    source.track->cluster = (int64_t)cluster;
+    source.track->id = m->clusters[cluster].id;
+    return cluster;
+}
+
+/* The log likelihood that a unit of squared distance is worth, for a row of this cluster. */
+static inline float precision_in(const ob_model *m, size_t cluster)
+{
+    if (m->clock->overlap) return OB_PENALTY / (OB_WINDOW_PENALTY * (float)usual_scatter(m) + 1e-30f);
+    return 1 / (2 * (float)m->clock->thinness * m->clusters[cluster].scatter + 1e-30f);
+}
+
+/* A CUSUM for each other cluster, of the log likelihood that it gains over the present one.
+ * One clear row passes the penalty by itself. */
+static inline size_t steady_label(const ob_model *m, ob_source source, size_t nearest, float lasting)
+{
+    ob_track *track = source.track;
+    size_t k = n_clusters_of(m), own = (size_t)track->cluster, rival = own;
+    if (lasting == 0 || own >= k || m->clusters[own].id != track->id || !OB_RULE(steady_labels)) return settle(m, source, nearest);
+    float precision = precision_in(m, own), *restrict leads = source.leads, here = m->to_clusters[own];
+    for (size_t c = 0; c < OB_EIGHTS(k); c++) {
+        float lead = leads[c] + (here - m->to_clusters[c]) * precision;
+        leads[c] = lead > 0 ? lead < 1e30f ? lead : 1e30f : 0;
+    }
+    for (size_t c = 0; c < k; c++) rival = leads[c] > leads[rival] ? c : rival;
+    float excess = m->clock->overlap && OB_RULE(restless_labels) ? (float)greater(track->restlessness - OB_FREE_CHANGES, 0) : 0;
+    int changes = leads[rival] > OB_PENALTY * lasting * (1 + 2 * excess * excess);
+    track->restlessness += (float)changes + OB_NO_DENORMAL - track->restlessness / OB_RESTLESS_WINDOWS;
+    return changes ? settle(m, source, rival) : own;
+}
+
+/* Learn how far rows stray towards the next cluster, of two or more. */
+static inline void note_thinness(ob_model *m, size_t own, int64_t n_samples)
+{
+    float *distances = m->to_clusters, here = distances[own], gap;
+    distances[own] = INFINITY;
+    size_t next = least_of(distances, n_clusters_of(m));
+    distances[own] = here;
+    squared_distances(centre_of(m, own), centre_of(m, next), 1, m->stride, &gap);
+    double along = ((double)here + gap - distances[next]) / 2, thinness = m->clock->thinness;
+    double share = lesser(along * along / ((double)gap * m->clusters[own].scatter + 1e-300), OB_STRAYING * thinness + 1e-4);
+    m->clock->thinness = lesser(thinness + (share - thinness) / lesser((double)n_samples, OB_THINNESS_ROWS), 1);
+}
+
+#endif

@@ -1,0 +1,134 @@
+/* Packets on a device, under one fixed calibration: docs/device.md.
+ * OneBitQuantizer.export_c puts the encoder and the calibration's constants ahead of this. */
+
+#define OB_MOST_CODES 2048
+#ifdef OB_WINDOW
+#define OB_CODES_IN(rows) (((size_t)(rows) + OB_HOP - 1) / OB_HOP)
+#define OB_MOST_ROWS ((uint64_t)OB_MOST_CODES * OB_HOP)
+#else
+#define OB_CODES_IN(rows) ((size_t)(rows))
+#define OB_MOST_ROWS OB_MOST_CODES
+#endif
+#define OB_EMPTY_PACKET 9 /* the length of one without codes, which need not be sent */
+/* The room that a packet of so many rows may need. */
+#define OB_PACKET_ROOM(rows, source_length) \
+    (36 + (source_length) + sizeof OB_CALIBRATION + OB_CODES_IN(rows) * OB_CODE_SIZE)
+
+/* Set `source` (at most 255 bytes of UTF-8) and `boot`, and leave the rest zero.
+ * `boot` must differ after each reset: a counter in flash, or a random number. */
+typedef struct {
+    const char *source;
+    uint32_t boot, tag, age;
+    uint64_t sequence, first_row, repeat_at;
+    float scratch[OB_PADDED(OB_WIDTH)];
+#ifdef OB_WINDOW
+    ob_windows windows;
+    ob_channel channels[OB_FEATURES];
+    float ring[OB_WINDOW * OB_FEATURES], transform[OB_TRANSFORM];
+    float features[OB_FEATURES * (1 + OB_BANDS)], coded[OB_CODED];
+#endif
+} ob_sensor;
+
+#ifdef OB_WINDOW
+/* How many windows end within so many more rows. */
+static inline size_t ob_count_codes(ob_sensor *sensor, size_t n_rows)
+{
+    ob_windows *w = &sensor->windows;
+    if (!w->countdown) {
+        memcpy(sensor->channels, OB_CHANNELS, sizeof OB_CHANNELS);
+        w->plan = &OB_PLAN;
+        w->n_channels = w->stride = OB_FEATURES;
+        w->countdown = OB_WINDOW;
+    }
+    w->ring = sensor->ring;
+    w->channels = sensor->channels;
+    return n_rows < w->countdown ? 0 : (n_rows - w->countdown) / OB_HOP + 1;
+}
+
+/* What to encode after this row, if anything. */
+static inline const float *ob_take_row(ob_sensor *sensor, const float *row)
+{
+    for (size_t c = 0; c < OB_FEATURES; c++) ob_take_reading(&sensor->windows, c, row[c]);
+    if (!ob_end_row(&sensor->windows)) return NULL;
+    ob_describe(&sensor->windows, 1, sensor->transform, sensor->features);
+    for (size_t j = 0; j < OB_CODED; j++) sensor->coded[j] = sensor->features[OB_PICKS[j]];
+    return sensor->coded;
+}
+#else
+static inline size_t ob_count_codes(ob_sensor *sensor, size_t n_rows)
+{
+    (void)sensor;
+    return n_rows;
+}
+
+static inline const float *ob_take_row(ob_sensor *sensor, const float *row)
+{
+    (void)sensor;
+    return row;
+}
+#endif
+
+static inline uint8_t *ob_put(uint8_t *at, uint64_t value, int bytes)
+{
+    for (; bytes--; value >>= 8) *at++ = (uint8_t)value;
+    return at;
+}
+
+static inline uint32_t ob_crc32(const uint8_t *at, const uint8_t *end)
+{
+    uint32_t crc = 0xFFFFFFFFu;
+    while (at < end) {
+        crc ^= *at++;
+        for (int bit = 0; bit < 8; bit++) crc = crc >> 1 ^ (0xEDB88320u & -(crc & 1));
+    }
+    return ~crc;
+}
+
+static inline uint8_t *ob_put_record(ob_sensor *sensor, size_t source_length, uint8_t *start)
+{
+    uint8_t *at = ob_put(ob_put(ob_put(start, sensor->boot, 4), sensor->first_row, 8), source_length, 1);
+    memcpy(at, sensor->source, source_length);
+    memcpy(at + source_length, OB_CALIBRATION, sizeof OB_CALIBRATION);
+    at += source_length + sizeof OB_CALIBRATION;
+    sensor->tag = ob_crc32(start, at);
+    sensor->repeat_at = sensor->sequence + OB_REPEAT_ROWS;
+    return at;
+}
+
+/* Encode `n_rows` rows of OB_FEATURES floats, with NaN for a missing value. Returns the packet's
+ * length; or 0, with nothing changed, if the rows, the source or the room are out of bounds. */
+static inline size_t ob_encode(ob_sensor *sensor, const float *rows, size_t n_rows, uint8_t *packet,
+                               size_t room)
+{
+    size_t source_length = sensor->source ? strlen(sensor->source) : 256;
+    if (!n_rows || n_rows > OB_MOST_ROWS || source_length > 255) return 0;
+    if (room < OB_PACKET_ROOM(n_rows, source_length)) return 0;
+    size_t n_codes = ob_count_codes(sensor, n_rows);
+    if (!n_codes) {
+        for (; n_rows--; rows += OB_FEATURES) ob_take_row(sensor, rows);
+        uint8_t *end = ob_put(ob_put(packet, 0xB3, 1), OB_EMPTY_PACKET, 4);
+        return (size_t)(ob_put(end, ob_crc32(packet, end), 4) - packet);
+    }
+    uint64_t stop = sensor->sequence + n_codes;
+    if (stop - sensor->first_row > 65536) sensor->first_row = sensor->sequence;
+    uint64_t offset = sensor->sequence - sensor->first_row;
+    sensor->age = offset ? sensor->age + 1 : 0;
+    int has_record = stop > sensor->repeat_at;
+    for (size_t i = 0; i < sizeof OB_REPEAT_AGES / sizeof *OB_REPEAT_AGES; i++)
+        has_record |= sensor->age == OB_REPEAT_AGES[i];
+
+    int is_long = has_record || n_codes > 1;
+    uint8_t *record = packet + (is_long ? 19 : 7);
+    uint8_t *codes = has_record ? ob_put_record(sensor, source_length, record) : record;
+    uint8_t *end = codes + n_codes * OB_CODE_SIZE, *at = ob_put(packet, (uint64_t)(0xB0 | OB_VERSION << 1 | is_long), 1);
+    if (is_long) at = ob_put(at, (uint64_t)(end + 4 - packet), 4);
+    at = ob_put(ob_put(at, sensor->tag, 4), offset, 2);
+    if (is_long) ob_put(ob_put(ob_put(at, n_codes - 1, 2), OB_CODE_SIZE, 2), (uint64_t)(codes - record), 4);
+    for (; n_rows--; rows += OB_FEATURES) {
+        const float *row = ob_take_row(sensor, rows);
+        if (!row) continue;
+        ob_encode_row(&OB_CODEC, row, 0, sensor->sequence++, sensor->scratch, codes);
+        codes += OB_CODE_SIZE;
+    }
+    return (size_t)(ob_put(end, ob_crc32(packet, end), 4) - packet);
+}
