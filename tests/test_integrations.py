@@ -1,3 +1,4 @@
+import copy
 import io
 import sys
 
@@ -111,3 +112,28 @@ def test_the_river_example():
 
 def test_the_sensor_example():
     assert run_python("examples/sensor_to_receiver.py").startswith("3 clusters from 1/30")
+
+
+@pytest.mark.parametrize("weights", [(1000, 0.001), (0.001, 1000), (1, 3), (2, 2)])
+def test_weights_carry_across_batches(weights):
+    rng, model = np.random.default_rng(0), OneBitKMeans(1, halflife=1e9, random_state=0)
+    for place, weight in enumerate(weights):
+        model.partial_fit(rng.normal(place * np.eye(1, 32), 1, (1500, 32)), sample_weight=weight)
+    assert model.cluster_centers_[0, 0] == pytest.approx(weights[1] / sum(weights), abs=0.1)
+
+
+def test_a_few_rows_with_uneven_weights_count_as_a_few():
+    model = OneBitKMeans(1, random_state=0)
+    model.partial_fit(np.random.default_rng(0).normal(size=(2000, 8)))
+    before = sum(model.model_.sizes.values())
+    model.partial_fit(np.full((4, 8), 3.0), sample_weight=[2, 1, 1, 1])
+    assert sum(model.model_.sizes.values()) == pytest.approx(before + 4, abs=3)
+
+
+def test_rows_fade_again_after_fit():
+    rng = np.random.default_rng(0)
+    model = OneBitKMeans(1, halflife=100, random_state=0).fit(rng.normal(size=(3000, 8)))
+    model.partial_fit(rng.normal(size=(1500, 8)))
+    for each in (model.model_, copy.deepcopy(model.model_)):
+        assert each.halflife == 100
+        assert sum(each.sizes.values()) == pytest.approx(100 / np.log(2), rel=0.02)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 import numpy as np
 from scipy.sparse import issparse
 
 from .._checks import Array
-from .._clusterer import OneBitClusterer, core_of
+from .._clusterer import OneBitClusterer, core_of, set_halflife
 from .._extras import require
 
 require("sklearn", "sklearn")
@@ -27,7 +28,7 @@ __all__ = ["OneBitKMeans"]
 
 _BLOCK_ENTRIES = 2**20
 _NO_FADING = 1e15
-_FEWEST_DRAWS = 1024  # by weight, so that a few rows' weights still show
+_FEWEST_DRAWS = 256  # in a model whose rows differ in weight, so that a few rows' weights show
 
 
 class OneBitKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):  # type: ignore[misc]
@@ -51,6 +52,8 @@ class OneBitKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMix
     array([0, 0, 1, 1, 0, 1])
     """
 
+    _tally: _Tally | None = None
+
     def __init__(
         self,
         n_clusters: int | Literal["auto"] = 2,
@@ -73,7 +76,8 @@ class OneBitKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMix
         self._new_model(self.halflife)  # to refuse a bad one
         model, rows = self._new_model(_NO_FADING), self._rows(X, reset=True)
         weights, rng = _weights(sample_weight, rows), check_random_state(self.random_state)
-        order = _drawn(weights)
+        self._tally = _Tally()
+        order, _ = self._tally.draw(weights, _NO_FADING)
         rng.shuffle(order[1:])
         for block in _blocks(rows, order):
             model.learn_many(block)
@@ -86,12 +90,19 @@ class OneBitKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMix
         return self
 
     def partial_fit(self, X: Any, y: object = None, sample_weight: Any = None) -> Self:
-        """Learn more rows, in order. With weights, rows are drawn in proportion to them."""
+        """Learn more rows, in order. Weights count against those of earlier batches too."""
         is_new = not hasattr(self, "model_")
         model = self._new_model(self.halflife) if is_new else self.model_
         rows = self._rows(X, reset=is_new)
-        weights = _weights(sample_weight, rows)
-        for block in _blocks(rows, _drawn(weights)):
+        weights, receiver = _weights(sample_weight, rows), core_of(model).model
+        if model.halflife != self.halflife:
+            set_halflife(model, self.halflife)
+        n_rows = receiver.engine.n_rows
+        self._tally = self._tally or _Tally(n_rows, n_rows)
+        order, discount = self._tally.draw(weights, self.halflife)
+        if discount != 1 and receiver.features:
+            receiver.discount(discount)
+        for block in _blocks(rows, order):
             model.learn_many(block)
         self._adopt(model)
         self.labels_, self.inertia_ = self._assigned(rows, weights)
@@ -191,13 +202,31 @@ def _weights(sample_weight: Any, rows: Any) -> Array:
     return np.asarray(weights)
 
 
-def _drawn(weights: Array) -> Array:
-    """Row numbers in order, each about as often as its weight says: codes have no weight."""
-    n_draws = (
-        len(weights) if np.ptp(weights) == 0 else max(np.count_nonzero(weights), _FEWEST_DRAWS)
-    )
-    edges = np.rint(weights.cumsum() / weights.sum() * n_draws).astype(np.intp)
-    return np.repeat(np.arange(len(weights)), np.diff(edges, prepend=0))
+@dataclass
+class _Tally:
+    """Codes have no weight, so a row is learned once for each unit of its weight."""
+
+    rows: float = 0  # these two fade as the model does
+    weight: float = 0
+    unit: float = 1
+    remainder: float = 0.5  # of a draw
+    is_uneven: bool = False
+
+    def draw(self, weights: Array, halflife: float) -> tuple[Array, float]:
+        """Row numbers in order, and how many times less the earlier rows must then count."""
+        fading, before = 2 ** (-len(weights) / halflife), self.unit
+        self.is_uneven |= bool((weights != (before if self.rows else weights[0])).any())
+        self.rows = self.rows * fading + np.count_nonzero(weights)
+        self.weight = self.weight * fading + weights.sum()
+        if not self.is_uneven:
+            self.unit = weights[0]
+            return np.arange(len(weights)), 1
+        self.unit = self.weight / max(self.rows, _FEWEST_DRAWS)
+        edges = self.remainder + (weights / self.unit).cumsum()
+        self.remainder = edges[-1] % 1
+        order = np.repeat(np.arange(len(weights)), np.diff(edges // 1, prepend=0).astype(np.intp))
+        halflives = np.clip((len(weights) - len(order)) / halflife, -64, 64)  # that draws leave out
+        return order, self.unit / before * 2**halflives
 
 
 def _blocks(rows: Any, order: Array) -> Iterator[Array]:
