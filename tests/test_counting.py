@@ -81,3 +81,16 @@ def test_most_short_shuffled_shards_of_shuttle_find_its_anomalies():
     rng = np.random.default_rng(0)
     models = (fitted(rng.choice(X, 2500, replace=False), 2, standardize=True) for _ in range(30))
     assert np.mean([agreement(truth, model.predict_many(X)) > 0.7 for model in models]) > 0.8
+
+
+def test_a_last_digit_is_known_though_its_first_changes_are_of_two_and_three_steps():
+    noise = np.random.default_rng(0).normal(21, 0.06, 3000)
+    assert len(fitted(np.r_[20.8, 21.1, 20.9, noise.round(1)][:, None]).centers) == 1
+
+
+def test_filled_in_readings_make_no_regimes():
+    for rng in map(np.random.default_rng, range(8)):
+        truth = rng.permutation(np.arange(21) % 3).repeat(200)
+        X = rng.normal(8 * np.eye(3)[truth][:, [0, 1, 2, 0, 1, 2]])
+        X[np.arange(len(X)) % 10 > 0, 3:] = np.nan
+        assert len(fitted(X).centers) == 3

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from streams import agreement
+from streams import agreement, over_the_wire
 
 from streaming_onebit import OneBitClusterer
 from streaming_onebit._clusterer import core_of
@@ -59,3 +59,13 @@ def test_the_spectral_start_cuts_along_the_leading_eigenvector(kernel_path):
         found, _ = with_cells(Y[:, None], [0] * N_CELLS).try_steps(1, 0)
         n_right += agreement(found[1:], leading[1:] > 0) == 1
     assert n_right >= 18
+
+
+def test_a_faint_signal_in_thousands_of_features_is_learned_nearly_in_full():
+    errors = []
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        truth = rng.integers(2, size=4000)
+        X = rng.standard_normal((4000, 2000), "f4") + (2 * truth[:, None] - 1) * 3.2 / 2000**0.5
+        errors.append((over_the_wire(X, 2, seed)[0] != truth)[2000:].mean())
+    assert np.minimum(errors, 1 - np.array(errors)).mean() < 0.015

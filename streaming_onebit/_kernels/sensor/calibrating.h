@@ -78,6 +78,7 @@ static void measure_scales(const ob_moments *s, ob_rows rows, size_t i, int endi
         s->steps[j] = s->places_of_means || !OB_RULE(steps) ? 0 : step_of(s, j);
         /* A last digit's flicker is not blown up to the size of a real change. */
         if (is_scaled(s) && s->scale[j] > 0 && s->scale[j] < s->steps[j]) s->scale[j] = s->steps[j];
+        if (s->span->gappy_rows >= OB_GAPPY && OB_RULE(filling_steps)) s->steps[j] = fmax(s->steps[j], filling_step(s, j));
     }
     if (s->places_of_means && OB_RULE(natural_scales)) scale_windows(s);
 }

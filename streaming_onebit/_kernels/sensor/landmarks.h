@@ -122,4 +122,18 @@ static void fade_landmarks(const ob_moments *s)
     s->span->unfaded = s->span->cheapest = 0;
 }
 
+/* A reading that is mostly filled in moves in steps, from one landmark's mean to another's. They may
+ * be twice its own deviation. 0 for any other feature. */
+static inline double filling_step(const ob_moments *s, size_t j)
+{
+    double rows = 0, readings = 1e-300, squares = 0;
+    for (size_t a = 0; a < (size_t)s->span->n_landmarks; a++) {
+        const double *feature = landmark_of(s, a) + j;
+        rows += s->landmark_weights[a];
+        readings += *feature;
+        squares += *feature * feature[2 * s->features];
+    }
+    return readings < rows / 2 ? fmin(2 * sqrt(squares / readings), OB_LARGEST) : 0;
+}
+
 #endif

@@ -27,7 +27,10 @@ static void note_levels(const ob_moments *s, const double *row, double *previous
         changes[j] += ((change > 0) - changes[j]) / count[j];
         previous[j] = x;
         if (!(change > 0)) continue;
-        double multiple = fmax(change, least[j]) / finest;
+        double coarser = fmax(change, least[j]), multiple = coarser / finest;
+        /* The first changes may be of two steps and of three. */
+        if (fabs(multiple - floor(multiple) - 0.5) < OB_SAME_STEP - 1) finest /= 2;
+        multiple = coarser / finest;
         low[j] = fmin(low[j], x);
         high[j] = fmax(high[j], x);
         least[j] = high[j] - low[j] < OB_MOST_LEVELS * finest && fabs(multiple - rint(multiple)) < OB_OFF_LATTICE ? finest : -1;
