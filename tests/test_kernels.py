@@ -113,7 +113,8 @@ def test_rows_get_the_nearest_centre_without_missing_values(kernel_path, p, k, n
     X[-1, 0] = np.nan
     centres = np.array([list(centre.values()) for centre in model.centers.values()])
     expected = naive.squared_distances(X, centres)
-    assert np.allclose(expected[range(n), model.predict_many(X)], expected.min(axis=1), atol=1e-5)
+    places = [list(model.centers).index(label) for label in model.predict_many(X)]
+    assert np.allclose(expected[range(n), places], expected.min(axis=1), atol=1e-5)
     distances = np.empty((n, len(centres)), "f4")
     inner.engine.label(X, distances)
     found = distances[:, inner.clusters["id"].argsort()] * inner.state.unit[0] ** 2
