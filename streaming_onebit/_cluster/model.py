@@ -87,12 +87,10 @@ class Model:
 
     def learn(self, calibration: Calibration, sequence: int, codes: Array, track: Track) -> Array:
         """Each row's steady id, given before that row is learned."""
-        if (view := self._views.get(calibration)) is None:
-            if is_new := calibration not in self.calibrations:
-                self.admit(calibration)
-            view = self.view(calibration)
-            if is_new:
-                self.engine.rescale(view)
+        if calibration not in self.calibrations:
+            self.admit(calibration)
+            self.engine.rescale(self.view(calibration))
+        view = self.view(calibration)
         ids = [self.engine.learn(view, track, codes, sequence)]
         while self.engine.is_due:
             self.restart_symmetric()

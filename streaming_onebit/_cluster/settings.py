@@ -43,10 +43,6 @@ class Settings:
         )
 
     @property
-    def is_auto(self) -> bool:
-        return self.fewest < self.most
-
-    @property
     def n_cells(self) -> int:
         """Three for each cluster, so that clusters can trade them, in eights for the loops."""
         return max(_CELLS, -(-3 * self.most // 8) * 8)

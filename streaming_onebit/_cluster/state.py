@@ -38,7 +38,7 @@ class State:
     @classmethod
     def empty(cls, settings: Settings) -> State:
         """One cluster, 0, that says nothing of any feature; the paper's model has both of its."""
-        n_cells, n_centres = settings.n_cells, _rounded_up(settings.most, 8)
+        n_cells, n_centres = settings.n_cells, rounded_up(settings.most, 8)
         state = cls(
             clock=np.zeros((), binding.CLOCK),
             origin=np.zeros(0),
@@ -70,7 +70,7 @@ class State:
         self.unit = np.concatenate([self.unit, np.zeros(len(origin))])
         for name in VECTORS:
             old = getattr(self, name)
-            setattr(self, name, new := _vectors(len(old), _rounded_up(len(self.origin), 16)))
+            setattr(self, name, new := _vectors(len(old), rounded_up(len(self.origin), 16)))
             new[:, : old.shape[1]] = old
 
     def set_cell(self, a: int, cluster: int, rows: Array, weights: Array, noises: Array) -> None:
@@ -97,7 +97,7 @@ class State:
         self.codes = np.pad(self.codes, ((0, 0), (0, size - self.codes.shape[1])))
 
 
-def _rounded_up(number: int, step: int) -> int:
+def rounded_up(number: int, step: int) -> int:
     return -(-number // step) * step
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._checks import Array
 from .._kernels import binding
+from .state import rounded_up
 
 Kind = Literal["appeared", "split", "merged", "retired"]
 KINDS: tuple[Kind, ...] = ("appeared", "split", "merged", "retired")  # as the kernels number them
@@ -36,7 +37,7 @@ class Track:
     @classmethod
     def empty(cls, most_clusters: int) -> Track:
         return cls(
-            np.zeros((), binding.TRACK), np.zeros((3, -(-most_clusters // 16) * 16), np.float32)
+            np.zeros((), binding.TRACK), np.zeros((3, rounded_up(most_clusters, 16)), np.float32)
         )
 
     def copy(self) -> Track:

@@ -25,9 +25,6 @@ class Ledger:
 
     def enter(self, start: int, stop: int) -> list[tuple[int, int, Status]]:
         """Mark the rows as arrived, and cut them into stretches by what they were before."""
-        if start == self.next_row < stop:
-            self.next_row = stop
-            return [(start, stop, "new")]
         stretches: list[tuple[int, int, Status]] = []
         while start < min(stop, self.next_row):
             i = bisect_right(self.gaps, start, key=lambda gap: gap[1])
