@@ -83,7 +83,7 @@ static void run_receiver(const ob_loops *loops, const ob_view *view, const uint8
     ZEROS(m->means, (cells + 1) * stride), ZEROS(m->variances, (cells + 1) * stride), ZEROS(m->clusters, k);
     ZEROS(m->centres, OB_EIGHTS(k) * stride), ZEROS(m->recents, OB_EIGHTS(k) * stride);
     ZEROS(m->moves, stride), ZEROS(m->events, OB_EVENTS);
-    ZEROS(m->slots, SLOTS), ZEROS(m->codes, SLOTS * size);
+    ZEROS(m->slots, SLOTS), ZEROS(m->codes, SLOTS * size), ZEROS(m->centre_codes, OB_VARIANTS * k * size);
     ob_lay_out(m, zeros(ob_lay_out(m, NULL), 1));
 
     ob_track track = {0};

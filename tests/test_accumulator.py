@@ -136,9 +136,37 @@ def test_thinned_rows_leave_centres_and_sizes_right():
         assert np.sqrt(np.mean(error**2)) < 0.25
 
 
+def test_clear_rows_are_labelled_from_their_bits_as_if_decoded(kernel_path):
+    X, truth = blobs(9000, 200, 5, gap=24)
+    model, packets = OneBitClusterer(5, seed=0), packets_of(X)
+    for packet in packets[:60]:
+        model.learn_packet(packet)
+    inner, twin = inner_of(model), copy.deepcopy(model)
+    labels = []
+    for packet in packets[60:]:
+        labels += (decoded := model.assess_many(packet).label).tolist()
+        assert np.array_equal(model.learn_packet(packet), decoded)
+    assert agreement(truth[-len(labels) :], labels) == 1
+    inner.engine.regroup(0)  # which measures anew what was estimated
+    means = inner.state.means[:-1].astype(float)
+    assert np.allclose(inner.state.distances, naive.squared_distances(means, means), rtol=1e-3)
+    codes = inner_of(twin).state.centre_codes
+    codes[:] = np.roll(codes, 1, axis=0)  # so it is the bits that are compared
+    assert np.mean(twin.learn_packet(packets[60]) != labels[:64]) > 0.5
+
+
+def test_a_new_regime_among_clear_rows_is_seen():
+    X, truth = blobs(9000, 200, 4, gap=24)
+    order = np.r_[np.flatnonzero(truth[:8000] < 3), 8000:9000]
+    model = OneBitClusterer("auto", seed=0)
+    model.learn_many(X[order])
+    assert agreement(truth, model.predict_many(X)) == 1
+
+
 @pytest.mark.parametrize("n_clusters", [3, "auto"])
-def test_nothing_depends_on_how_rows_are_cut_or_saved(n_clusters):
-    X = blobs(5000, 64, 3, gap=30)[0]
+@pytest.mark.parametrize("p", [64, 136])
+def test_nothing_depends_on_how_rows_are_cut_or_saved(n_clusters, p):
+    X = blobs(5000, p, 3, gap=30)[0]
     X[3500:3600] += 9
     whole, cut = OneBitClusterer(n_clusters, seed=0), OneBitClusterer(n_clusters, seed=0)
     whole.learn_many(X)

@@ -21,6 +21,7 @@ ONE_MODE = {
     "normal": lambda rng: rng.normal(size=(5000, 3)),
     "wide": lambda rng: rng.normal(size=(4000, 128)),
     "tilted": lambda rng: rng.normal(rng.normal(size=(4000, 2)) @ rng.normal(size=(2, 20)), 0.3),
+    "bound": lambda rng: rng.normal(rng.normal(size=(4000, 3)) @ rng.normal(size=(3, 60)), 0.3),
     "uniform": lambda rng: rng.random((5000, 1)),
     "skewed": lambda rng: rng.lognormal(size=(5000, 2)),
     "counts": lambda rng: rng.poisson(2, (3000, 2)),
@@ -35,11 +36,11 @@ def test_one_mode_is_one_cluster(kind, seed):
 
 
 @seeds
-@pytest.mark.parametrize("n_levels", [3, 9, 12])
+@pytest.mark.parametrize("n_levels", [3, 12, 20])
 def test_evenly_spaced_levels_are_counted(n_levels, seed):
     rng = np.random.default_rng(seed)
     X = rng.normal(40.0 * rng.integers(n_levels, size=(4000, 1)))
-    assert len(fitted(X).centers) == n_levels
+    assert len(fitted(X, max_clusters=24).centers) == n_levels
 
 
 @seeds

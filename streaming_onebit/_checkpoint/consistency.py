@@ -128,6 +128,9 @@ def check_model(model: Model) -> None:
         and within(slots["cluster"][is_labelled], k)
         and within(slots["variant"], binding.VARIANTS),
     )
+    coded = [c for c, n in model.calibrations.items() if n == clock["coded_calibration"]]
+    is_wide = all(c.n_bits == len(model.features) and not c.scheme.symmetric for c in coded)
+    require("memory", is_wide or not clock["coded_row"])
     require("window", len({c.plan and c.plan.length for c in model.calibrations}) <= 1)
 
 

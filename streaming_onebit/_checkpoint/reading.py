@@ -168,6 +168,10 @@ def _model(stored: schema.Model, settings: Settings) -> Model:
     state.add_features(stored.origin)
     state.lengthen_codes(stored.codes.shape[1])
     state.unit[:], state.codes[: clock.n_stored] = stored.unit, stored.codes
+    if clock.coded_row:
+        codes = stored.centre_codes
+        require("memory", codes is not None and fits(codes, "u1", *state.centre_codes.shape))
+        state.centre_codes[:] = codes
     state.cells[cells] = _fill(state.cells[cells], stored.cells, "accumulator")
     state.means[cells, :p], state.variances[cells, :p] = stored.means, stored.variances
     state.distances[:n, :n][np.tri(n, k=-1, dtype=bool)] = stored.distances
@@ -196,7 +200,7 @@ def _track(stored: schema.Track, settings: Settings) -> Track:
 def _fill(records: Array, stored: schema.Stored, part: str) -> Array:
     """Field by field. A number that is not finite, or does not survive its field's type, is bad."""
     with np.errstate(all="ignore"):
-        for name in stored.__struct_fields__:
+        for name in records.dtype.names or ():
             given, field = np.asarray(getattr(stored, name)), records[name]
             require(part, given.shape == field.shape and given.dtype.kind in "fiu")
             field[...] = given

@@ -40,8 +40,8 @@ class Span(Stored):
     usual_energy: float
     clip: float
     strain: float
-    wild_run: float
     allowance: float
+    wild_run: float = 0  # no longer read
     n_landmarks: float = 0
     n_mapped: float = 0
     anchored_at: float = 0
@@ -148,6 +148,9 @@ class Clock(Stored):
     overlap: float
     thinness: float
     strain: float
+    elongation: float = 0
+    coded_row: int = 0
+    coded_calibration: int = 0
 
 
 class Cells(Stored):
@@ -209,6 +212,7 @@ class Model(Stored):
     events: Events
     slots: Slots
     codes: Array  # u1, a row for each of `slots`
+    centre_codes: Array | None = None  # u1, while the clock has a `coded_row`
 
 
 class Sequence(Stored):

@@ -6,18 +6,16 @@ timed its counts of the clusters by other means.
 
 from __future__ import annotations
 
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-from msgspec.structs import asdict
+from msgspec.structs import replace
 
 from .._checks import Array
 from . import schema
 
-Part = TypeVar("Part", bound=schema.Stored)
 
-
-class Clock(schema.Clock):
+class Clock(schema.Clock, kw_only=True):
     calibration: int
     alarm_row: int
     calm: int
@@ -48,15 +46,6 @@ class Clusterer(schema.Clusterer):
 
     def migrated(self) -> schema.Clusterer:
         old, waiting = self.model, self.model.clusters.pooled_mass
-        clusters = _kept(
-            schema.Clusters, old.clusters, one_in=np.zeros(waiting.shape), skipped=waiting
-        )
-        clock, slots = _kept(schema.Clock, old.clock), _kept(schema.Slots, old.slots)
+        clusters = replace(old.clusters, one_in=np.zeros(waiting.shape), skipped=waiting)
         moves = np.zeros((1, len(old.features)), np.float32)
-        model = _kept(schema.Model, old, clock=clock, clusters=clusters, slots=slots, moves=moves)
-        return _kept(schema.Clusterer, self, model=model)
-
-
-def _kept(kind: type[Part], old: schema.Stored, **changes: object) -> Part:
-    fields = asdict(old) | changes
-    return kind(**{name: fields[name] for name in kind.__struct_fields__})
+        return replace(self, model=replace(old, clusters=clusters, moves=moves))

@@ -123,6 +123,7 @@ def _model(model: Model) -> schema.Model:
         _columns(schema.Events, state.events[: clock.n_events]),
         _columns(schema.Slots, model.slots),
         state.codes[: clock.n_stored],
+        state.centre_codes if clock.coded_row else None,
     )
 
 
@@ -133,7 +134,7 @@ def _track(track: Track, most: int) -> schema.Track:
 
 
 def _fields(kind: type[Part], record: Array) -> Part:
-    return kind(*(record[name].item() for name in kind.__struct_fields__))
+    return kind(**{name: record[name].item() for name in record.dtype.names or ()})
 
 
 def _columns(kind: type[Part], records: Array) -> Part:

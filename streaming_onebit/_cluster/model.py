@@ -211,6 +211,7 @@ class Model:
                 self.features + tuple(features[j] for j in new) if self.features else features
             )
             self.state.add_features(origin[new])
+            self.state.clock["coded_row"] = 0
         if is_longer := code_size > self.state.codes.shape[1]:
             self.state.lengthen_codes(code_size)
         if new or is_longer:

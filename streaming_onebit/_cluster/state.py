@@ -34,6 +34,7 @@ class State:
     events: Array  # (MAX_EVENTS,) of EVENT, as a ring
     slots: Array  # (capacity,) of SLOT
     codes: Array  # (capacity, bytes in the longest code)
+    centre_codes: Array  # (VARIANTS * K, the same)
 
     @classmethod
     def empty(cls, settings: Settings) -> State:
@@ -54,6 +55,7 @@ class State:
             events=np.zeros(binding.MAX_EVENTS, binding.EVENT),
             slots=np.zeros(settings.capacity, binding.SLOT),
             codes=np.zeros((settings.capacity, 0), np.uint8),
+            centre_codes=np.zeros((binding.VARIANTS * settings.most, 0), np.uint8),
         )
         clock = state.clock
         clock["n_clusters"] = clock["next_id"] = clock["row_weight"] = clock["thinness"] = 1
@@ -94,7 +96,11 @@ class State:
         self.clock["n_stored"], self.clock["head"] = len(kept), min(len(kept), ring) % ring
 
     def lengthen_codes(self, size: int) -> None:
-        self.codes = np.pad(self.codes, ((0, 0), (0, size - self.codes.shape[1])))
+        padding = (0, 0), (0, size - self.codes.shape[1])
+        self.codes, self.centre_codes = (
+            np.pad(self.codes, padding),
+            np.pad(self.centre_codes, padding),
+        )
 
 
 def rounded_up(number: int, step: int) -> int:

@@ -10,6 +10,7 @@
 static int encode(const ob_codec *codec, ob_rows rows, uint64_t sequence, uint8_t *codes, float *scratch)
 {
     for (size_t i = 0; i < rows.count; i++, codes += ob_code_size(codec)) {
+        ob_fetch_ahead(rows, i);
         int is_unusual = ob_encode_row(codec, ob_row(rows, i), rows.is_double, sequence + i, scratch, codes);
         if (ob_overflows(rows, i, is_unusual)) return 1;
     }

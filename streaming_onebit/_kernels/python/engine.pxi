@@ -55,6 +55,7 @@ cdef class Engine:
         m.events = <ob_event *>records(state.events, sizeof(ob_event), OB_EVENTS)
         m.slots = <ob_slot *>records(state.slots, sizeof(ob_slot), m.capacity)
         m.codes = <uint8_t *>data(state.codes, U1, m.capacity * m.code_size)
+        m.centre_codes = <uint8_t *>data(state.centre_codes, U1, OB_VARIANTS * m.most_clusters * m.code_size)
         self.work = Scratch(ob_lay_out(m, NULL) // 4)
         self.scores = Scratch(3 * m.stride + 3 * OB_EIGHTS(m.most_clusters))
         ob_lay_out(m, <char *>self.work.floats)

@@ -22,7 +22,7 @@ cdef extern from "loops.h" nogil:
         size_t count, width
         int is_double
     ctypedef struct ob_span:
-        double rows, due, sampled, sampled_share, usual_energy, clip, strain, wild_run, allowance
+        double rows, due, sampled, sampled_share, usual_energy, clip, strain, allowance
         double n_landmarks, n_mapped, unfaded, cheapest, unmapped, mapped_rows, gappy_rows, anchored_at
     ctypedef struct ob_moments:
         size_t features
@@ -82,8 +82,9 @@ cdef extern from "loops.h" nogil:
         float lately_error, usually_error, restlessness
     ctypedef struct ob_clock:
         int64_t n_rows, n_cells, n_clusters, n_stored, n_events, n_regroups, next_id, current
-        int64_t head, run_rows, regrouped_row, patience, revised_row, review_row, is_standardized
-        double row_weight, overlap, thinness, strain
+        int64_t head, run_rows, regrouped_row, patience, revised_row, review_row
+        int64_t coded_row, coded_calibration, is_standardized
+        double row_weight, overlap, thinness, elongation, strain
 
     ctypedef struct ob_source:
         ob_track *track
@@ -122,6 +123,7 @@ cdef extern from "loops.h" nogil:
         ob_event *events
         ob_slot *slots
         uint8_t *codes
+        uint8_t *centre_codes
 
     ctypedef struct ob_loops:
         int (*follow)(ob_moments *, ob_rows, int, size_t *, void *) noexcept nogil

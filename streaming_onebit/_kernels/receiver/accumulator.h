@@ -21,6 +21,8 @@
 /* Usual scatters from every cell, at which a row counts half: one, or so many where a regime cannot
  * bring a cell close by a long visit. Windows are few, and shuffled rows come alone. */
 #define OB_WIDE_KNEE 3
+#define OB_ELONGATION_ROWS 64 /* in its mean */
+#define OB_STRAYING 9         /* times the usual square, which is the most that one row can show */
 
 static inline int is_grown(const ob_cell *cell) { return cell->concentration < 1.0f / OB_GROWN_ROWS; }
 
@@ -178,19 +180,48 @@ static void place_run(ob_model *m, double reach)
 
 static inline void measure_run(ob_model *m)
 {
-    size_t n = n_cells_of(m);
-    squared_distances(mean_of(m, m->most_cells), m->means, n, m->stride, m->to_cells);
-    for (size_t b = n; b < OB_EIGHTS(n); b++) m->to_cells[b] = FLT_MAX;
+    squared_distances(mean_of(m, m->most_cells), m->means, n_cells_of(m), m->stride, m->to_cells);
+}
+
+/* A clear row meets only its own cluster's cells. It is taken to leave the nearest at right angles to
+ * all the others, which the next regrouping measures anew. Returns whether its cluster has any cell. */
+static inline int estimate_run(ob_model *m)
+{
+    size_t n = n_cells_of(m), run = m->most_cells, nearest = n;
+    for (size_t a = 0; a < n; a++) {
+        if (m->cells[a].cluster != m->cells[run].cluster) continue;
+        squared_distances(mean_of(m, run), mean_of(m, a), 1, m->stride, m->to_cells + a);
+        nearest = nearest == n || m->to_cells[a] < m->to_cells[nearest] ? a : nearest;
+    }
+    for (size_t b = 0; b < n && nearest < n; b++)
+        if (m->cells[b].cluster != m->cells[run].cluster) m->to_cells[b] = distances_of(m, nearest)[b] + m->to_cells[nearest];
+    return nearest < n;
+}
+
+/* Features that move together draw a cell out towards the next, which their variances do not show. */
+static void note_elongation(ob_model *m)
+{
+    size_t n = n_cells_of(m), own = least_of(m->to_cells, n), next = own == 0;
+    const float *gaps = distances_of(m, own), *variance = variance_of(m, own);
+    if (!is_grown(m->cells + own)) return;
+    for (size_t b = 0; b < n; b++) next = b != own && gaps[b] < gaps[next] ? b : next;
+    float *squares = (float *)m->columns;
+    for (size_t j = 0; j < m->stride; j++) squares[j] = (mean_of(m, own)[j] - mean_of(m, next)[j]) * (mean_of(m, own)[j] - mean_of(m, next)[j]);
+    double along = ((double)m->to_cells[own] + gaps[next] - m->to_cells[next]) / 2;
+    double ratio = along * along / (ob_dot16(variance, squares, m->stride) + 1e-300), usual = m->clock->elongation;
+    m->clock->elongation += (lesser(ratio, OB_STRAYING * greater(usual, 1)) - usual) / OB_ELONGATION_ROWS;
 }
 
 /* The open run arrives. Far from every cell it counts less, as under Student's t, so that neither
  * a glitch nor a wide, ragged regime takes the clusters. A tight group soon has a cell close by. */
-static void land_run(ob_model *m, int is_alone)
+static void land_run(ob_model *m, int is_alone, int is_clear)
 {
     size_t n = n_cells_of(m);
     if (!m->clock->run_rows) return;
     m->clock->run_rows = 0;
-    measure_run(m);
+    if (!is_clear || !estimate_run(m)) measure_run(m);
+    for (size_t b = n; b < OB_EIGHTS(n); b++) m->to_cells[b] = FLT_MAX;
+    if (is_counted(m) && n > 1 && !is_clear && !m->clock->overlap) note_elongation(m);
     double scatter = usual_scatter(m), knee = m->clock->overlap || is_alone ? OB_WIDE_KNEE * scatter : scatter;
     if (n && scatter > 0 && !m->is_symmetric && OB_RULE(student_weights)) {
         scale_weight(m, m->most_cells, knee / (knee + m->to_cells[least_of(m->to_cells, n)]));
@@ -198,7 +229,7 @@ static void land_run(ob_model *m, int is_alone)
     place_run(m, scatter > 0 ? OB_NOVEL * scatter : INFINITY);
 }
 
-static inline void close_run(ob_model *m) { land_run(m, 0); }
+static inline void close_run(ob_model *m) { land_run(m, 0, 0); }
 
 /* One more row for the open run, or the first of a new one. */
 static inline void extend_run(ob_model *m, const float *row, const ob_cell *one)

@@ -45,6 +45,7 @@ static int label_rows(const ob_model *m, const ob_scaling *scaling, ob_rows rows
                 for (size_t d = 0; d < 4; d++) pair_scores[r * padded + c + d] = norms[c + d] - 2 * products[4 * r + d];
         }
         for (size_t r = 0, i = first; r < pair; r++, i++) {
+            ob_fetch_ahead(rows, i);
             float *scores = pair_scores + r * padded;
             int is_unusual = !(fabsf(scores[0]) < 1e30f);
             if (ob_overflows(rows, i, is_unusual)) return 1;

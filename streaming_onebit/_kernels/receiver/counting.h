@@ -8,8 +8,8 @@
 
 #define OB_VALLEY 0.7        /* of the lower peak, below which the density must fall */
 #define OB_WINDOW_VALLEY 0.9 /* the same for windows, which are few and never creep */
-#define OB_FEW_ROWS 11       /* rows in the smaller group at which it must fall twice as low: few leave gaps by chance */
-#define OB_KEPT_DEPTH 0.2    /* of that depth, which keeps two clusters apart once they are, so that ids last */
+#define OB_FEW_ROWS 12       /* rows in the smaller group at which it must fall twice as low: few leave gaps by chance */
+#define OB_KEPT_DEPTH 0.04    /* of that depth, which keeps two clusters apart once they are, so that ids last */
 #define OB_FEWEST_ROWS 6     /* in a cluster: fewer are a glitch */
 #define OB_FEWEST_AT_FIRST 4 /* the same while the stream is short */
 #define OB_FEWEST_WINDOWS 9  /* since they overlap, fewer are one or two stretches of noise */

@@ -2,6 +2,7 @@
 #ifndef OB_LEARN_H
 #define OB_LEARN_H
 
+#include "glance.h"
 #include "memory.h"
 #include "space.h"
 #include "steady.h"
@@ -16,6 +17,7 @@
 #define OB_GLITCH 9           /* a centre moves no more for a row than for one of this surprise */
 #define OB_MOVE_ONE_IN 13     /* rows, once there have been... */
 #define OB_MOVE_ROWS 64       /* ...as many as its mean is over */
+#define OB_HEAVIEST_ROW 1e6   /* beside the last regrouping's rows, or a short half-life would overflow the floats */
 #define OB_FIRST_ROWS 16      /* before which nothing is usual yet */
 #define OB_EVENTFUL_WINDOWS 2 /* between regroupings: windows are few, and each stands for many readings */
 #define OB_CALM_WINDOWS 8
@@ -85,13 +87,16 @@ static inline void follow_row(ob_model *m, size_t label, float surprise, int is_
     cluster->visits++;
 }
 
-/* The mass with which the row arrives: its own and that of ordinary rows before it, or none as yet.
- * Multiples of the golden ratio choose the rows, and lock on to no period. */
-static inline double thinned(ob_cluster *cluster, const ob_clock *clock, float surprise)
+static inline int is_sampled(const ob_model *m, size_t label)
 {
-    if (surprise > OB_ORDINARY) return clock->row_weight;
-    double waiting = cluster->skipped + clock->row_weight, phase = (uint32_t)clock->n_rows * 0x9E3779B9u / 4294967296.0;
-    double mass = phase * cluster->one_in < 1 ? lesser(waiting, 2 * OB_MOST_THINNING * clock->row_weight) : 0;
+    return ob_golden((uint32_t)m->clock->n_rows) / 4294967296.0 * m->clusters[label].one_in < 1;
+}
+
+/* The mass with which an ordinary row arrives: its own and that of those before it, or none as yet. */
+static inline double thinned(ob_cluster *cluster, const ob_clock *clock, int arrives)
+{
+    double waiting = cluster->skipped + clock->row_weight;
+    double mass = arrives ? lesser(waiting, 2 * OB_MOST_THINNING * clock->row_weight) : 0;
     cluster->skipped = waiting - mass;
     return mass;
 }
@@ -104,34 +109,49 @@ static inline double longest_run(const ob_model *m, float lasting)
 }
 
 /* The row joins the open run. Long runs save work as thinning does, and lose no row. */
-static inline void accumulate(ob_model *m, size_t label, float surprise, float noise, double longest, int is_alone)
+static inline void accumulate(ob_model *m, size_t label, float surprise, float noise, double longest, int is_alone, int is_clear)
 {
-    double mass = longest > OB_LONG_RUN ? m->clock->row_weight : thinned(m->clusters + label, m->clock, surprise);
+    int arrives = longest > OB_LONG_RUN || is_sampled(m, label);
+    double mass = surprise > OB_ORDINARY ? m->clock->row_weight : thinned(m->clusters + label, m->clock, arrives);
     if (!(mass > 0)) return;
     ob_cell one = {mass, mass * freshness_now(m), mass, 1, 0, noise, 0, (int32_t)label};
     if (m->cells[m->most_cells].cluster != one.cluster) close_run(m);
     extend_run(m, m->row, &one);
-    if ((double)m->clock->run_rows >= longest) land_run(m, is_alone);
+    if ((double)m->clock->run_rows >= longest) land_run(m, is_alone, is_clear);
     if (m->is_symmetric) oppose_centres(m);
 }
 
-/* Returns the code's steady label. */
+static inline float surprise_at(const ob_model *m, size_t nearest) { return m->to_clusters[nearest] / (m->clusters[nearest].scatter + 1e-30f); }
+
+/* What a decoded row teaches. */
+static inline void learn_row(ob_model *m, const ob_view *view, const uint8_t *code, const ob_track *track, size_t label,
+                             float surprise, float lasting, int is_new_visit, int is_clear)
+{
+    int64_t n_rows = m->clock->n_rows;
+    if (n_rows % OB_THINNESS_ONE_IN == 0 && n_clusters_of(m) > 1) note_thinness(m, label, n_rows / OB_THINNESS_ONE_IN + 1);
+    if (is_counted(m) && (n_rows % OB_MOVE_ONE_IN == 1 || n_rows < OB_MOVE_ROWS)) note_move(m, view, code);
+    if (!m->is_symmetric) follow_row(m, label, surprise, is_new_visit);
+    accumulate(m, label, surprise, noise_of(m, view, code), longest_run(m, lasting), OB_RULE(shuffled_rows) && is_shuffled(m, track), is_clear);
+}
+
+/* Returns the code's steady label. A row that thinning would skip is decoded only if a glance leaves doubt. */
 static inline size_t learn_code(ob_model *m, const ob_view *view, ob_source source, const uint8_t *code, uint32_t variant)
 {
     ob_clock *clock = m->clock;
     float lasting = persistence(m, source.track);
+    size_t k = n_clusters_of(m), nearest = can_glance(clock, view) ? glance(m, view, code, variant) : k;
+    int is_clear = nearest < k && surprise_at(m, nearest) <= OB_ORDINARY, is_decoded = !is_clear || is_sampled(m, nearest);
     clock->row_weight *= m->growth;
-    decode(m, view, code, variant, m->row, m->rotated);
-    size_t before = (size_t)source.track->cluster, nearest = nearest_centre(m, view);
-    size_t label = steady_label(m, source, nearest, lasting);
-    float surprise = m->to_clusters[nearest] / (m->clusters[nearest].scatter + 1e-30f);
+    if (is_decoded) decode(m, view, code, variant, m->row, m->rotated);
+    if (!is_clear) nearest = nearest_centre(m, view);
+    size_t before = (size_t)source.track->cluster, label = steady_label(m, source, nearest, lasting);
+    float surprise = surprise_at(m, nearest);
     note_nearest(m, source, nearest);
     note_strain(clock, surprise);
-    if (clock->n_rows % OB_THINNESS_ONE_IN == 0 && clock->n_clusters > 1) note_thinness(m, label, clock->n_rows / OB_THINNESS_ONE_IN + 1);
-    if (is_counted(m) && (clock->n_rows % OB_MOVE_ONE_IN == 1 || clock->n_rows < OB_MOVE_ROWS)) note_move(m, view, code);
-    if (!m->is_symmetric) follow_row(m, label, surprise, label != before || lasting == 0);
-    int is_alone = OB_RULE(shuffled_rows) && is_shuffled(m, source.track);
-    accumulate(m, label, surprise, noise_of(m, view, code), longest_run(m, lasting), is_alone);
+    if (is_decoded)
+        learn_row(m, view, code, source.track, label, surprise, lasting, label != before || lasting == 0, is_clear);
+    else
+        m->clusters[label].skipped += clock->row_weight;
     store(m, (ob_slot){clock->n_rows, view->number, (int16_t)label, (uint8_t)variant}, code, ob_code_size(view->codec));
     m->clusters[label].last_row = clock->n_rows++;
     clock->current = (int64_t)label;
@@ -146,7 +166,7 @@ static inline int is_regroup_due(const ob_model *m)
     int64_t waited = clock->n_rows - clock->regrouped_row, patience = is_strained(clock) ? 0 : clock->patience;
     int is_eventful = clock->strain > 0 || clock->n_rows < OB_FIRST_ROWS;
     if (clock->overlap) return waited >= (is_eventful ? OB_EVENTFUL_WINDOWS : OB_CALM_WINDOWS) || !clock->regrouped_row;
-    return waited >= (int64_t)m->most_cells << patience || 8 * (waited + 1) > clock->regrouped_row;
+    return waited >= (int64_t)m->most_cells << patience || 8 * (waited + 1) > clock->regrouped_row || clock->row_weight > OB_HEAVIEST_ROW;
 }
 
 /* Learn codes of one calibration from one source, and give each one's id before it is learned.
@@ -162,6 +182,7 @@ static size_t learn(ob_model *m, const ob_view *view, ob_source source, const ui
         variant = variant + 1 < view->codec->variants ? variant + 1 : 0;
         if (!is_regroup_due(m)) continue;
         regroup(m, 0);
+        code_centres(m, view);
         if (m->clock->n_regroups % rescale_turns) continue;
         rescale(m, view);
         look_through(m, view);

@@ -4,6 +4,7 @@
 #ifndef OB_MODEL_H
 #define OB_MODEL_H
 
+#include "../rows.h"
 #include "../rules.h"
 #include "../sensor/codec.h"
 
@@ -72,10 +73,12 @@ typedef struct {
     int64_t patience;      /* how many times the wait for the next has doubled */
     int64_t revised_row;   /* when a cluster last came or went */
     int64_t review_row;    /* when the clusters are next counted, or the paper's model restarts */
+    int64_t coded_row, coded_calibration; /* when the centres were last coded, and how */
     int64_t is_standardized;
     double row_weight; /* of the newest row: it grows, so that nothing else need fade row by row */
     double overlap;    /* as in a view */
     double thinness;   /* the share of a cluster's scatter that lies along the gap to another */
+    double elongation; /* a cell's variance towards the next cell, over what its features' variances say */
     double strain;     /* a CUSUM of the rows' distances from their centres */
 } ob_clock;
 
@@ -112,6 +115,7 @@ typedef struct {
     ob_event *events;                        /* a ring of OB_EVENTS */
     ob_slot *slots;
     uint8_t *codes;
+    uint8_t *centre_codes; /* most_clusters for each of OB_VARIANTS: glance.h */
 
     /* These follow from the above. */
     double *inverse_unit;
@@ -164,6 +168,7 @@ static inline size_t n_cells_of(const ob_model *m) { return (size_t)m->clock->n_
 static inline size_t n_clusters_of(const ob_model *m) { return (size_t)m->clock->n_clusters; }
 static inline int is_counted(const ob_model *m) { return m->fewest_clusters < m->most_clusters; }
 static inline int is_strained(const ob_clock *clock) { return clock->strain > OB_STRAIN_LIMIT; }
+static inline int are_coded(const ob_clock *clock) { return clock->coded_row > clock->revised_row; }
 static inline int is_restart_due(const ob_model *m) { return m->is_symmetric && m->clock->n_rows >= m->clock->review_row; }
 static inline float *mean_of(const ob_model *m, size_t cell) { return m->means + cell * m->stride; }
 static inline float *variance_of(const ob_model *m, size_t cell) { return m->variances + cell * m->stride; }

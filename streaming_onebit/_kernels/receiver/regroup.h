@@ -8,12 +8,16 @@
 #include "weights.h"
 
 #define OB_PATIENCE 3          /* doublings of the wait between regroupings */
+#define OB_CLEAR_PATIENCE 5    /* the same where all clusters are clear, and few rows arrive */
 #define OB_SHORTEST_COUNT 16   /* rows between counts, which come each time the rows have grown... */
 #define OB_COUNT_GROWTH 4      /* ...by this part, */
 #define OB_LONGEST_COUNT 2048  /* or by this many */
-#define OB_MOST_THINNING 8     /* rows that one stands for: beyond, the rest of a row's cost rules */
-#define OB_ROWS_FOR_A_MEAN 128 /* a cluster's rows are thinned only while it keeps so many... */
-#define OB_ROWS_FOR_A_GAP 64   /* ...and so many times its scatter over the squared gap to the next */
+#define OB_MOST_THINNING 16    /* rows that one stands for: beyond, the rest of a row's cost rules */
+/* A cluster is thinned only while it keeps so many rows, and so many times its scatter over the squared
+ * gap to the next: to place a border, to tell clear clusters apart, and to see valleys. */
+#define OB_ROWS_FOR_A_BORDER 96
+#define OB_ROWS_IF_CLEAR 12
+#define OB_ROWS_FOR_VALLEYS 240
 
 static inline void move_towards(float *restrict point, const float *restrict row, float share, size_t n)
 {
@@ -57,13 +61,13 @@ static void place_centres(ob_model *m)
 /* One more ordinary row tells little of a cluster that is known well beside its gap to the next. */
 static void choose_thinning(ob_model *m, ob_partition *p)
 {
-    double *gaps = p->spare;
+    double *gaps = p->spare, rows = is_counted(m) ? OB_ROWS_FOR_VALLEYS : are_coded(m->clock) ? OB_ROWS_IF_CLEAR : OB_ROWS_FOR_A_BORDER;
     for (size_t c = 0; c < p->k; c++) {
         ob_cluster *cluster = m->clusters + c;
         double gap = INFINITY;
         gaps_from(p, c, gaps);
         for (size_t other = 0; other < p->k; other++) gap = other == c ? gap : lesser(gap, gaps[other]);
-        double needed = greater(OB_ROWS_FOR_A_GAP * cluster->scatter / gap, OB_ROWS_FOR_A_MEAN);
+        double needed = rows * greater(cluster->scatter / gap, 1);
         double spare = gap > 0 && p->k > 1 ? 1 / (cluster->concentration * needed + 1e-30) : 0;
         cluster->one_in = OB_RULE(thinning) && !m->clock->overlap ? (float)lesser(spare, OB_MOST_THINNING) : 0;
     }
@@ -97,8 +101,9 @@ static void regroup(ob_model *m, int rounds)
 {
     ob_clock *clock = m->clock;
     uint64_t turn = (uint64_t)clock->n_regroups++;
-    clock->patience += clock->patience < OB_PATIENCE;
+    clock->patience += clock->patience < (are_coded(clock) ? OB_CLEAR_PATIENCE : OB_PATIENCE);
     close_run(m);
+    if (are_coded(clock)) measure_cells(m);
     fade(m);
     clock->regrouped_row = clock->n_rows;
     if (m->is_symmetric) {

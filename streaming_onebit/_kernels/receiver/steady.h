@@ -2,10 +2,7 @@
 #ifndef OB_STEADY_H
 #define OB_STEADY_H
 
-#include <math.h>
-
-#include "../simd/search.h"
-#include "model.h"
+#include "accumulator.h"
 
 #define OB_LATELY 8            /* rows */
 #define OB_USUALLY 512         /* rows */
@@ -17,7 +14,6 @@
 #define OB_WINDOW_PENALTY 1.5f /* ordinary rows' worth; windows overlap, and their likelihoods mean little */
 #define OB_FREE_CHANGES 2      /* each further change within... */
 #define OB_RESTLESS_WINDOWS 64 /* ...so many windows costs more, or a bursty regime would flicker */
-#define OB_STRAYING 9          /* times the usual square, which is the most that one row can show */
 #define OB_THINNESS_ROWS 128   /* samples in its mean */
 #define OB_ROWS_FOR_ORDER 128  /* before which a first visit, cut in pieces, looks shuffled */
 #define OB_NO_DENORMAL 1e-12f  /* shares that faded that far would be slow */

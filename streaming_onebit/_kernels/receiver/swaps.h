@@ -18,6 +18,13 @@
 #define OB_WORTH_A_LOOK 9   /* usual scatters from its centre, within which a cell is no rare regime */
 #define OB_NO_VALLEY 0.8    /* of the lower peak, above which the density stays within one mode */
 
+/* Of the codes' noise, the most that a split of one repeated row can save. */
+static inline double chance_share(const ob_model *m)
+{
+    double root = 1 / sqrt((double)m->features + 1e-9) + 1 / sqrt(OB_VARIANTS);
+    return root * root;
+}
+
 /* Whether groups g and h, which it saves `gain` to keep apart, may be one row repeated: they scatter
  * less than `limit` times their codes' noise, and the gain is what the rotations alone could make. */
 static int is_one_row(const ob_partition *p, size_t g, size_t h, double gain, double limit)
@@ -28,8 +35,7 @@ static int is_one_row(const ob_partition *p, size_t g, size_t h, double gain, do
         scatter += p->w[a] * p->model->cells[a].scatter;
         noise += p->w[a] * p->model->cells[a].noise;
     }
-    double share = 1 / sqrt((double)p->model->features + 1e-9) + 1 / sqrt(OB_VARIANTS);
-    return OB_RULE(repeated_rows) && scatter < limit * noise && gain < limit * noise * share * share;
+    return OB_RULE(repeated_rows) && scatter < limit * noise && gain < limit * noise * chance_share(p->model);
 }
 
 /* The group whose split saves most, less `rate` for each row, or k if none then saves over `least`. */
@@ -66,13 +72,14 @@ static void give_out_ids(const ob_model *m, ob_partition *p, int is_forced)
 /* Two that were split too early may prove to be one regime of windows, or one row. */
 static void take_back_an_id(const ob_model *m, ob_partition *p)
 {
-    double *gaps = p->spare, noise = 0, least_gap = 2 * idle_saving(m);
-    for (size_t a = 0; a < p->n; a++) noise += p->w[a] * m->cells[a].noise;
+    double *gaps = p->spare, *noises = p->spare2, least_gap = 2 * idle_saving(m);
+    memset(noises, 0, p->k * sizeof *noises);
+    for (size_t a = 0; a < p->n; a++) noises[p->labels[a]] += p->w[a] * m->cells[a].noise;
     for (size_t g = 0; g + 1 < p->k; g++) {
         gaps_from(p, g, gaps);
         for (size_t h = g + 1; h < p->k; h++) {
             double gain = greater(ward_cost(p, g, h, gaps[h]), gaps[h] * (p->weights[g] + p->weights[h]) / OB_RARE_PAIR);
-            int may_be_one = gain <= 2 * noise && p->counts[g] + p->counts[h] > 2;
+            int may_be_one = gain <= OB_SURELY_ONE_ROW * (noises[g] + noises[h]) * chance_share(m) && p->counts[g] + p->counts[h] > 2;
             if (m->clock->overlap ? gaps[h] < least_gap : may_be_one && is_one_row(p, g, h, gain, OB_SURELY_ONE_ROW)) {
                 join_groups(p, g, h);
                 return;

@@ -8,11 +8,15 @@
 #include "partition.h"
 
 #define OB_PROBES 16         /* places on the line, from half a gap before one centre to as far beyond the other */
-#define OB_LEAST_BLUR 0.019  /* a variance, in squared gaps: ripples between cells are no valleys */
+#define OB_LEAST_BLUR 0.023  /* a variance, in squared gaps: ripples between cells are no valleys */
 #define OB_STEP_BLUR 0.3     /* of a reading's squared step: its last digit makes no regimes */
-#define OB_CODE_BLUR 1.7     /* no cell is narrower than so many times its codes' noise: nor do our bits */
-#define OB_CORRELATED 0.25   /* how far cells are taken to be drawn out along the line as their groups are */
-#define OB_SLICED 0.8        /* over the features: in few, cells are slices, whose flat tops no bump has */
+#define OB_CODE_BLUR 1.3     /* no cell is narrower than so many times its codes' noise: nor do our bits */
+#define OB_CORRELATED 0.15   /* how far cells are taken to be drawn out along the line as their groups are */
+/* So much of the cells' measured elongation counts, up to a limit. All of it would also join groups of
+ * images, between which the density hardly dips. */
+#define OB_ELONGATED 0.6
+#define OB_MOST_ELONGATION 4.5
+#define OB_SLICED 0.5        /* over the features: in few, cells are slices, whose flat tops no bump has */
 /* A stream that creeps leaves valleys wherever it happened to hurry. It is blurred by this part of the
  * groups' spread, unless its moves from row to row reach the next part of that, as noise does. */
 #define OB_CREEP_BLUR 0.65
@@ -134,11 +138,12 @@ static void find_density(const ob_partition *p, ob_line line, double *density)
     ob_spread spread = spread_along(p, line, variances);
     double drawn_out = (spread.within + spread.between) / (spread.within + spread.if_round + 1e-300);
     double widening = 1 + OB_SLICED / (double)m->features + OB_CORRELATED * greater(drawn_out - 1, 0), blur = blur_along(m, line, spread);
+    double elongation = OB_RULE(elongation) ? lesser(greater(OB_ELONGATED * m->clock->elongation, 1), OB_MOST_ELONGATION) : 1;
     for (size_t a = 0; a < p->n; a++) {
         if (!is_in(p, a, line.ends[0]) && !is_in(p, a, line.ends[1])) continue;
         const ob_cell *cell = m->cells + a;
         double coding = OB_CODE_BLUR * cell->noise / (line.gap * (double)m->features);
-        double variance = greater(variances[a] + cell->concentration * spread.within, coding) * widening + blur;
+        double variance = greater((variances[a] + cell->concentration * spread.within) * elongation, coding) * widening + blur;
         double height = greater(cell->mass, cell->weight) / sqrt(variance), place = place_on(p, line, a), sharpness = 1 / (2 * variance);
         for (int i = 0; i < OB_PROBES; i++) {
             double offset = place + 0.5 - 2.0 * i / (OB_PROBES - 1);
