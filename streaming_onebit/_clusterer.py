@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 from river import base
@@ -15,14 +15,18 @@ from ._checkpoint.container import CheckpointError
 from ._checkpoint.saving import Saveable
 from ._checks import Array, seed_or_random
 from ._cluster.assess import Assessment, assess_rows
+from ._cluster.names import Name, Names
 from ._cluster.settings import Settings
 from ._cluster.tracking import Event
 from ._core import Core
 from ._encode.absence import Absent, checked_absent
-from ._encode.features import like
+from ._encode.features import Table, like, recording_table
 from ._encode.scheme import Dither, Rotation, Scheme
 from ._encode.windows import Plan
 from ._segment import segment_packets, segment_rows
+from ._teach.labels import labels_of
+from ._teach.teaching import teach
+from ._teach.window import chosen_window
 from ._wire.packet import Packet
 from ._wire.receiver import Link
 
@@ -99,6 +103,41 @@ class OneBitClusterer(base.Clusterer, Saveable):
         # As they were given, since setting an attribute later changes nothing.
         self._parameters = {name: getattr(self, name) for name in _PARAMETERS}
         self._core = Core.new(settings, scheme, Plan.checked(window, hop), checked_absent(absent))
+
+    @classmethod
+    def from_labels(
+        cls,
+        X: Any,
+        y: Any,
+        *,
+        window: int | Literal["auto"] | None = "auto",
+        seed: int | None = None,
+    ) -> Self:
+        """A model that knows the given regimes, and follows their drift from bits.
+
+        No regime comes or goes. Rows that fit none raise an event, and are not learned.
+
+        Parameters
+        ----------
+        X
+            An array or a data frame with a row for each time, in any units; or one channel alone.
+        y
+            A name for each row, or None to leave it out. Ids are given as the names first come;
+            whole numbers from 0 are their own ids.
+        window
+            The rows in a code; None for single rows, or "auto" for what serves the labels best.
+        seed
+            The same seed, rows and labels give the same model.
+
+        Examples
+        --------
+        >>> flow = np.random.default_rng(0).normal(np.repeat([0, 80, 0, 80], 200))
+        >>> model = OneBitClusterer.from_labels(flow, np.where(flow > 40, "open", "shut"), seed=0)
+        >>> model.names[model.predict_one({0: 75})]
+        'open'
+        """
+        table = recording_table(X)
+        return taught(cls, table, *labels_of(y, table.n_rows), window, seed)
 
     def learn_one(self, x: Mapping[Any, Any]) -> None:
         """Learn one row, given as a dict of features."""
@@ -184,6 +223,18 @@ class OneBitClusterer(base.Clusterer, Saveable):
         return self._core.current
 
     @property
+    def names(self) -> dict[int, Name]:
+        """`{id: name}`, which may be assigned. Several ids may share a name.
+
+        While any regime has a name, none comes or goes, and rows that fit none are not learned.
+        """
+        return Names(self._core.model.names, self._core.model.set_names)
+
+    @names.setter
+    def names(self, names: Mapping[int, Name]) -> None:
+        self._core.model.set_names(names)
+
+    @property
     def centers(self) -> dict[int, dict[Any, float]]:
         """`{id: {feature: value}}`, in the input's units."""
         rows, features = self._core.summary().centres.tolist(), self._core.features
@@ -208,8 +259,8 @@ class OneBitClusterer(base.Clusterer, Saveable):
 
     @property
     def events(self) -> list[Event]:
-        """The last 256 times that a cluster appeared, split, merged or retired, oldest first."""
-        return self._core.model.events
+        """The last 256 changes of the clusters, and starts and ends of alarms, oldest first."""
+        return self._core.model.events()
 
     @property
     def link(self) -> Link:
@@ -245,6 +296,26 @@ class OneBitClusterer(base.Clusterer, Saveable):
         """Before any value there are no clusters to speak of."""
         ids = self._core.model.clusters["id"].tolist()
         return dict(sorted(zip(ids, values, strict=True))) if self._core.features else {}
+
+
+Clusterer = TypeVar("Clusterer", bound=OneBitClusterer)
+
+
+def taught(
+    kind: type[Clusterer],
+    table: Table,
+    labels: Array,
+    names: dict[int, Name],
+    window: int | Literal["auto"] | None,
+    seed: int | None,
+    hop: int | None = None,
+) -> Clusterer:
+    """`labels` holds each row's place among the `names`, or -1."""
+    if isinstance(window, str) and window == "auto":
+        window = chosen_window(table, labels, seed_or_random(seed))
+    model = kind(len(names), True, seed, window=window, hop=hop)
+    teach(model._core, table, labels, names)
+    return model
 
 
 def set_halflife(model: OneBitClusterer, halflife: float) -> None:

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import copy
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+import numpy as np
 
 from ._checks import Array
 from ._cluster.assess import Assessment, assess_deliveries
@@ -14,17 +17,27 @@ from ._cluster.model import Model
 from ._cluster.settings import Settings
 from ._cluster.state import State
 from ._cluster.summary import Summary
-from ._cluster.tracking import Track
+from ._cluster.tracking import KINDS, Place, Presence, Track
 from ._encode.absence import Absent, completed
 from ._encode.encoder import Encoder, Run
-from ._encode.features import Features, Table, batch_table, columns_of, dict_table, table_of
+from ._encode.features import Features, Table, batch_table, columns_of, dict_table, same, table_of
 from ._encode.scheme import MIN_BITS, Scheme
 from ._encode.windows import Plan, Windower, channels_of
 from ._kernels import binding
+from ._wire.ledger import Status
 from ._wire.ordering import in_sequence
-from ._wire.packet import Packet, PacketError, Record, Section, check_room, unpack
+from ._wire.packet import (
+    Packet,
+    PacketError,
+    Record,
+    Section,
+    UnknownFeaturesError,
+    check_room,
+    unpack,
+)
 from ._wire.receiver import Delivery, Receiver
 from ._wire.sender import Sender
+from ._wire.times import Times
 
 
 @dataclass
@@ -42,7 +55,7 @@ class Sensor:
     def features(self) -> Features:
         return self.encoder.inputs
 
-    def packet(self, table: Table, n_threads: int = 1) -> bytes:
+    def packet(self, table: Table, n_threads: int = 1, times: Times | None = None) -> bytes:
         n_rows, width = table.n_rows, max(table.width, len(self.features))
         if windower := self.encoder.windower:
             n_rows, width = (
@@ -50,7 +63,16 @@ class Sensor:
                 max(width * (1 + max(windower.plan.n_bands, 1)), MIN_BITS),
             )
         check_room(n_rows, self.encoder.calibrator.scheme.bits(width))
-        return self.sender.packet(self.encoder.encode_table(table, n_threads))
+        times = self._of_codes(times)
+        return self.sender.packet(self.encoder.encode_table(table, n_threads), times)
+
+    def dict_packet(self, x: object, times: Times | None) -> bytes:
+        times = self._of_codes(times)
+        return self.sender.packet(self.encoder.encode_dict(x), times)
+
+    def _of_codes(self, times: Times | None) -> Times | None:
+        """A window has the time of its last row."""
+        return times[self.encoder.windower.ends] if times and self.encoder.windower else times
 
 
 class Stretch(NamedTuple):
@@ -59,7 +81,20 @@ class Stretch(NamedTuple):
     record: Record | None
     sequence: int
     labels: Array
-    is_new: bool
+    status: Status
+    times: Times | None = None
+    distances: Array | None = None  # if they were asked for
+
+    def part(self, start: int, stop: int) -> Stretch:
+        rows, distances = slice(start, stop), self.distances
+        return Stretch(
+            self.record,
+            self.sequence + start,
+            self.labels[rows],
+            self.status,
+            self.times and self.times[rows],
+            None if distances is None else distances[rows],
+        )
 
 
 @dataclass
@@ -71,6 +106,7 @@ class Core:
     own_track: Track
     receiver: Receiver = field(default_factory=Receiver)
     tracks: dict[tuple[str, int], Track] = field(default_factory=dict)  # by source and boot
+    presences: dict[str, Presence] = field(default_factory=dict)  # by source, for a service
     # Points into the parts above, so whatever may replace one of them drops it first.
     _shortcut: binding.DictLearner | None = None
 
@@ -152,6 +188,8 @@ class Core:
         if shortcut and left is binding.RENEW:
             runs = [encoder.encode_rows(encoder.calibrator.renew(), shortcut.row)]
         else:
+            if self.model.metric:
+                self._check_taught(dict_table(x))
             runs = encoder.encode_dict(x)
         self._learn(runs)
         if encoder.windower:
@@ -161,27 +199,40 @@ class Core:
             encoder, encoder.reader, moments, self.model.engine, view, self.own_track
         )
 
-    def learn_table(self, table: Table, n_threads: int = 1) -> tuple[list[Array], list[Run]]:
-        """The runs of codes that the rows became, and before them the steady labels of each."""
+    def learn_table(
+        self, table: Table, n_threads: int = 1, squares: list[Array] | None = None
+    ) -> tuple[list[Array], list[Run]]:
+        """The runs of codes that the rows became, and before them the steady labels of each.
+
+        `squares`, if given, gets their squared distances.
+        """
         self._shortcut = None
         self._check_windows([self.encoder.plan])
+        if self.model.metric:
+            self._check_taught(table)
         runs = self.encoder.encode_table(table, n_threads)
-        return self._learn(runs), runs
+        return self._learn(runs, squares), runs
 
     def predict(self, table: Table) -> Array:
         return self.model.ids_of(self.as_features(table))
 
-    def receive(self, packet: Packet) -> list[Stretch]:
+    def receive(self, packet: Packet, with_distances: bool = False) -> list[Stretch]:
         """Learn the rows that have not come before, and label all."""
-        self._shortcut, sections = None, unpack(packet)
-        deliveries = self.receiver.accept(sections, self.resolve(self.receiver, sections))
-        return [self._take(delivery) for delivery in deliveries]
+        self._shortcut, sections, receiver = None, unpack(packet), self.receiver
+        for section in sections if receiver.refusals else ():
+            if section.tag in receiver.refusals:
+                receiver.refuse(sections, receiver.refusals[section.tag])
+        try:
+            deliveries = self.resolve(receiver, sections)
+        except UnknownFeaturesError as error:
+            receiver.refuse(sections, str(error))
+        return [self._take(own, with_distances) for own in receiver.accept(sections, deliveries)]
 
     def replay(self, packet: Packet, receiver: Receiver) -> list[Stretch]:
         """Label by the nearest centre, and learn nothing. `receiver` keeps the ledgers."""
         sections = unpack(packet)
         deliveries = receiver.accept(sections, self.resolve(receiver, sections))
-        return [self._take(delivery._replace(status="duplicate")) for delivery in deliveries]
+        return [self._take(delivery._replace(status="duplicate"), True) for delivery in deliveries]
 
     def assess(self, packet: Packet) -> Assessment[Array, Array]:
         return assess_deliveries(self.model, self.resolve(self.receiver, unpack(packet)))
@@ -199,6 +250,8 @@ class Core:
     def merge(self, other: Core) -> None:
         self._check_windows([calibration.plan for calibration in other.model.calibrations])
         self.model.check_fit(list(other.model.calibrations))
+        if unknown := self.model.unknown_among(other.features):
+            raise ValueError(f"this model from labels does not know {unknown}")
         self._shortcut = None
         merge_into(self.model, other.model)
 
@@ -213,7 +266,33 @@ class Core:
             self.model.check_fit(calibrations)
         except ValueError as error:
             raise PacketError(f"the packet is foreign: {error}") from None
+        for record in (delivery.record for delivery in deliveries if delivery.record):
+            self._check_sensor(record)
         return deliveries
+
+    def _check_sensor(self, record: Record) -> None:
+        features = record.calibration.features
+        if same(features, self.features) or not features or not self.features:
+            return
+        if unknown := self.model.unknown_among(features):
+            raise UnknownFeaturesError(
+                f"the packet is foreign: source {record.source!r} sends {unknown}, "
+                "which this model from labels does not know"
+            )
+        if set(self.features).isdisjoint(features):
+            warnings.warn(
+                f"source {record.source!r} shares no feature with this model, "
+                f"which knows {self.features[0]!r} and not {features[0]!r}; is it another machine?",
+                stacklevel=5,
+            )
+
+    def _check_taught(self, table: Table) -> None:
+        known = set(self.inputs)
+        new = [j for j, name in enumerate(table.names) if name not in known]
+        for block in table.blocks() if new else ():
+            if (has_value := ~np.isnan(block[:, new]).all(axis=0)).any():
+                name = table.name(new[has_value.argmax()])
+                raise ValueError(f"feature {name!r} is not one that this model from labels knows")
 
     def _check_windows(self, plans: list[Plan | None]) -> None:
         """Windows of another length, or plain rows among windows, describe other things."""
@@ -226,23 +305,54 @@ class Core:
                     f"this model has window={lengths[0]}, and these rows have window={length}"
                 )
 
-    def _learn(self, runs: list[Run]) -> list[Array]:
-        return [self.model.learn(*run, self.own_track) for run in runs]
+    def _learn(self, runs: list[Run], squares: list[Array] | None = None) -> list[Array]:
+        labels = []
+        for run in runs:
+            if squares is not None:
+                squares.append(np.empty(len(run[2]), np.float32))
+            labels.append(self.model.learn(*run, self.own_track, squares[-1] if squares else None))
+        return labels
 
-    def _take(self, delivery: Delivery) -> Stretch:
-        record, sequence, codes, status = delivery
+    def _take(self, delivery: Delivery, with_distances: bool) -> Stretch:
+        record, sequence, codes, status, times = delivery
         if record is None or status == "duplicate":
-            return Stretch(record, sequence, assess_deliveries(self.model, [delivery]).label, False)
-        track = self._track(record.source, record.boot)
-        if status == "late":  # out of sequence, so it must not move the source's label
-            track = track.copy()
-        labels = self.model.learn(record.calibration, sequence, codes, track)
-        return Stretch(record, sequence, labels, True)
+            found = assess_deliveries(self.model, [delivery])
+            return Stretch(record, sequence, found.label, "duplicate", times, found.distance)
+        track = self.track(record.source, record.boot)
+        track = track.for_late_rows() if status == "late" else track
+        squares = np.empty(len(codes), np.float32) if with_distances else None
+        n_events = self.model.engine.n_events
+        labels = self.model.learn(record.calibration, sequence, codes, track, squares)
+        if self.model.engine.n_events > n_events:
+            self._place_events(n_events, record, delivery)
+        distances = None if squares is None else np.sqrt(squares, dtype=float)
+        return Stretch(record, sequence, labels, status, times, distances)
 
-    def _track(self, source: str, boot: int) -> Track:
+    def _place_events(self, first: int, record: Record, delivery: Delivery) -> None:
+        """Those from this number on came with the rows just learned."""
+        model, events = self.model, self.model.events(first)
+        for number, event in enumerate(events, model.engine.n_events - len(events)):
+            row = event.row - 1 - (self.n_rows - len(delivery.codes))
+            time = delivery.times[row : row + 1].values()[0] if delivery.times else None
+            model.places[number] = Place(record.source, record.boot, delivery.sequence + row, time)
+        while len(model.places) > binding.MAX_EVENTS:
+            del model.places[next(iter(model.places))]
+
+    def track(self, source: str, boot: int) -> Track:
         if (source, boot) not in self.tracks:
             if len(self.tracks) >= len(self.receiver.origins):  # some have given way
                 kept = {(origin.source, origin.boot) for origin in self.receiver.origins}
                 self.tracks = {key: track for key, track in self.tracks.items() if key in kept}
-            self.tracks[source, boot] = Track.empty(self.model.settings.most)
+            track = Track.empty(self.model.settings.most)
+            if (self.model.state.events["kind"] == KINDS.index("unknown")).any():
+                self._keep_alarm(source, track)
+            self.tracks[source, boot] = track
         return self.tracks[source, boot]
+
+    def _keep_alarm(self, source: str, track: Track) -> None:
+        """A reboot does not end an alarm, or no event would say so."""
+        for (earlier, _), last in reversed(self.tracks.items()):
+            if earlier == source:
+                for name in ("n_far", "is_unknown"):
+                    track.summary[name] = last.summary[name]
+                return

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
-import numpy as np
-
 from ._checks import Array
-from ._encode.features import batch_table
+from ._clusterer import OneBitClusterer, taught
+from ._encode.features import Features, recording_table, table_of
 from ._find.options import Options
 from ._find.search import search
 from ._find.visits import starts_of
+from ._teach.labels import default_names
 
 
 class Segment(NamedTuple):
@@ -25,6 +26,16 @@ class Regimes:
     """What `find_regimes` found. `labels` has an id for each row, numbered as they first come."""
 
     labels: Array
+    _values: Array = field(repr=False)
+    _columns: Features | None = field(repr=False)
+    _options: Options = field(repr=False)
+
+    @cached_property
+    def model(self) -> OneBitClusterer:
+        """A clusterer from these labels, which knows the regimes by these ids."""
+        table, options = table_of(self._values, self._columns), self._options
+        names = default_names(self.labels)
+        return taught(OneBitClusterer, table, self.labels, names, options.window, options.seed)
 
     @property
     def segments(self) -> list[Segment]:
@@ -60,18 +71,19 @@ def find_regimes(
 
     Examples
     --------
+    >>> import numpy as np
     >>> t = np.arange(3000)
     >>> hum = np.sin(np.where(t // 1000 == 1, 0.9, 0.3).cumsum())
     >>> find_regimes(hum, seed=0).labels[500::1000]
     array([0, 1, 0])
     """
     options = Options.checked(n_clusters, window, min_rows, seed)
-    table = batch_table(np.asanyarray(X)[:, None] if getattr(X, "ndim", 0) == 1 else X)
-    if not table.n_rows or not table.width:
-        raise ValueError(f"X must have rows and columns, got shape ({table.n_rows}, {table.width})")
-    table.check_sizes()
+    table = recording_table(X)
     if isinstance(options.window, int) and options.window > table.n_rows:
         raise ValueError(f"window={options.window} is longer than X, which has {table.n_rows} rows")
-    if np.isnan(values := table.read(0, table.n_rows)).all():
-        raise ValueError("every value of X is missing")
-    return Regimes(search(values, options).labels)
+    values = table.read(0, table.n_rows)
+    labels = search(values, options).labels
+    kept = (
+        values.copy() if values.base is not None else values
+    )  # X may change before `model` is read
+    return Regimes(labels, kept, table.columns, options)

@@ -18,6 +18,7 @@ from ._encode.windows import Plan
 from ._wire.c_export import c_header
 from ._wire.packet import MAX_SOURCE_BYTES
 from ._wire.sender import Sender
+from ._wire.times import times_of
 
 
 class OneBitQuantizer(Saveable):
@@ -92,13 +93,18 @@ class OneBitQuantizer(Saveable):
             _boot_or_random(boot),
         )
 
-    def encode_one(self, x: Mapping[Any, Any]) -> bytes:
-        """A packet for one row, given as a dict of features."""
-        return self._sensor.sender.packet(self._sensor.encoder.encode_dict(x))
+    def encode_one(self, x: Mapping[Any, Any], *, time: Any = None) -> bytes:
+        """A packet for one row, given as a dict of features. `time` is one of `encode_many`'s."""
+        return self._sensor.dict_packet(x, None if time is None else times_of([time], 1))
 
-    def encode_many(self, X: Any, *, n_threads: int = 1) -> bytes:
-        """A packet for the rows of an array or a data frame. Threads do not change its bytes."""
-        return self._sensor.packet(batch_table(X), n_threads)
+    def encode_many(self, X: Any, *, times: Any = None, n_threads: int = 1) -> bytes:
+        """A packet for the rows of an array or a data frame. Threads do not change its bytes.
+
+        `times` has a date or a number for each row, which its label and its events then get.
+        """
+        table = batch_table(X)
+        own = None if times is None else times_of(times, table.n_rows)
+        return self._sensor.packet(table, n_threads, own)
 
     def reboot(self, boot: int | None = None) -> None:
         """Keep the calibration, but number rows anew under another `boot`.

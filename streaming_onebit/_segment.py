@@ -7,15 +7,15 @@ from collections.abc import Iterable
 import numpy as np
 
 from ._checks import Array
-from ._cluster.hindsight import costs_of, segmented
+from ._cluster.hindsight import are_unknown, costs_of, segmented
 from ._core import Core
 from ._encode.features import Table, table_of
 from ._wire.packet import Packet, unpack
 from ._wire.receiver import Delivery, Receiver
 
 
-def segment_rows(core: Core, table: Table) -> Array:
-    """An id for each row. With windows, a row gets that of the window best centred on it."""
+def segment_rows(core: Core, table: Table, marks_unknown: bool = False) -> Array:
+    """An id for each row, or -1. With windows, a row gets that of the window best centred on it."""
     model, windower = core.model, core.windower()
     tables: Iterable[Table] = [table]
     if windower:
@@ -29,12 +29,12 @@ def segment_rows(core: Core, table: Table) -> Array:
     ]
     if not table.n_rows:
         return np.zeros(0, np.int64)
-    costs = np.concatenate(parts)
-    if not windower:
-        return segmented(model, costs)
-    ids, plan = segmented(model, costs[-1:] if is_short else costs), windower.plan
-    centred = np.rint((np.arange(table.n_rows) - plan.length / 2) / plan.hop).astype(np.intp)
-    return ids.take(centred, mode="clip")
+    last = slice(-1 if windower and is_short else None, None)
+    costs, distances = (np.concatenate(own)[last] for own in zip(*parts, strict=True))
+    ids = segmented(model, costs)
+    if marks_unknown:
+        ids[are_unknown(model, distances)] = -1
+    return windower.plan.centred(ids, table.n_rows) if windower else ids
 
 
 def segment_packets(core: Core, packets: list[Packet]) -> Array:
@@ -55,8 +55,6 @@ def segment_packets(core: Core, packets: list[Packet]) -> Array:
         places = np.concatenate([start + np.arange(len(d.codes)) for start, d in own])
         sequences = np.concatenate([d.sequence + np.arange(len(d.codes)) for _, d in own])
         _, firsts, ranks = np.unique(sequences, return_index=True, return_inverse=True)
-        costs = [
-            costs_of(core.model, rows, True) for _, d in own for rows, _ in core.model.decoded(d)
-        ]
+        costs = [costs_of(core.model, *block)[0] for _, d in own for block in core.model.decoded(d)]
         ids[places] = segmented(core.model, np.concatenate(costs)[firsts])[ranks]
     return ids

@@ -89,9 +89,11 @@ static void run_receiver(const ob_loops *loops, const ob_view *view, const uint8
     ob_track track = {0};
     ob_source source = {&track, zeros(OB_STRIDE(k), 4), zeros(OB_STRIDE(k), 4), zeros(OB_STRIDE(k), 4)};
     int64_t *ids = zeros(ROWS, 8);
+    float *far = zeros(ROWS, 4);
     loops->rescale(m, view), loops->look_through(m, view);
     for (int pass = 0; pass < PASSES; pass++) {
-        loops->learn(m, view, source, codes, ROWS, 5, ids);
+        loops->learn(m, view, source, codes, ROWS, 5, ids, far);
+        note(far, ROWS * 4);
         note(ids, ROWS * 8);
     }
     ob_cell cell = {.weight = 2, .mass = 2, .concentration = 1, .scatter = 1};

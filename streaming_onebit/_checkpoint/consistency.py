@@ -92,7 +92,7 @@ def check_clock(clock: Array, settings: Settings) -> None:
 def check_model(model: Model) -> None:
     state, clock, slots, k = model.state, model.state.clock, model.slots, len(model.clusters)
     require("settings", 0 <= model.seed < 2**64)
-    cells = state.cells[: clock["n_cells"]]
+    cells = model.cells
     require(
         "accumulator",
         len(set(model.features)) == len(model.features)
@@ -113,6 +113,8 @@ def check_model(model: Model) -> None:
         and within(model.clusters["skipped"], 1e30)
         and within(state.events["kind"], len(KINDS)),
     )
+    is_plain = not (model.settings.symmetric or clock["run_rows"] or clock["coded_row"])
+    require("metric", not model.metric or (is_plain and len(set(cells["cluster"].tolist())) == k))
     numbers = list(model.calibrations.values())
     is_labelled = slots["number"] >= clock["revised_row"]
     require(

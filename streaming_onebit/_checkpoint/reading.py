@@ -8,10 +8,11 @@ import msgspec
 import numpy as np
 
 from .._checks import Array
+from .._cluster.metric import Metric
 from .._cluster.model import Model
 from .._cluster.settings import Settings
 from .._cluster.state import State
-from .._cluster.tracking import Track
+from .._cluster.tracking import Place, Presence, Track
 from .._core import Core, Sensor
 from .._encode.calibrator import Calibrator
 from .._encode.encoder import Encoder
@@ -60,7 +61,8 @@ class StoredClusterer:
             return Core(model, encoder, Track.empty(settings.most), receiver)
         tracks = {(source, boot): _track(track, settings) for source, boot, track in stored.tracks}
         model = _model(stored.model, settings)
-        return Core(model, encoder, _track(stored.own_track, settings), receiver, tracks)
+        presences = {source: Presence(*own) for source, own in stored.presences.items()}
+        return Core(model, encoder, _track(stored.own_track, settings), receiver, tracks, presences)
 
 
 def _encoder(stored: schema.Encoder | version1.Encoder) -> Encoder:
@@ -182,9 +184,22 @@ def _model(stored: schema.Model, settings: Settings) -> Model:
     _fill(state.events[: clock.n_events], stored.events, "events")
     _fill(state.slots[: clock.n_stored], stored.slots, "memory")
     calibrations = dict(stored.calibrations)
-    model = Model(settings, stored.seed, state, stored.features, calibrations)
+    metric = _metric(stored.metric, n, p) if stored.metric else None
+    places = {number: Place(*place) for number, place in stored.places.items()}
+    model = Model(
+        settings, stored.seed, state, stored.features, calibrations, metric, stored.names, places
+    )
     consistency.check_model(model)
     return model
+
+
+def _metric(stored: schema.Metric, n: int, p: int) -> Metric:
+    d = stored.axes.size // max(p, 1)
+    are_sound = (
+        fits(own, "f4", n, d + 1) and (own > 0).all() for own in (stored.variances, stored.reaches)
+    )
+    require("metric", n and 0 < d <= p and fits(stored.axes, "f4", d, p) and all(are_sound))
+    return Metric.padded(stored.axes, stored.variances, stored.reaches)
 
 
 def _track(stored: schema.Track, settings: Settings) -> Track:

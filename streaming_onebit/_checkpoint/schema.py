@@ -40,8 +40,8 @@ class Span(Stored):
     usual_energy: float
     clip: float
     strain: float
+    wild_run: float
     allowance: float
-    wild_run: float = 0  # no longer read
     n_landmarks: float = 0
     n_mapped: float = 0
     anchored_at: float = 0
@@ -151,6 +151,7 @@ class Clock(Stored):
     elongation: float = 0
     coded_row: int = 0
     coded_calibration: int = 0
+    is_pinned: int = 0
 
 
 class Cells(Stored):
@@ -194,6 +195,14 @@ class Slots(Stored):
     variant: Array
 
 
+class Metric(Stored):
+    """With d axes."""
+
+    axes: Array  # f4 (d, p)
+    variances: Array  # f4 (n, d + 1)
+    reaches: Array  # the same
+
+
 class Model(Stored):
     seed: int
     features: Features
@@ -213,6 +222,9 @@ class Model(Stored):
     slots: Slots
     codes: Array  # u1, a row for each of `slots`
     centre_codes: Array | None = None  # u1, while the clock has a `coded_row`
+    metric: Metric | None = None
+    names: dict[int, str | bool | int | float] = {}
+    places: dict[int, tuple[str, int, int, str | int | float | None]] = {}  # by an event's number
 
 
 class Sequence(Stored):
@@ -223,6 +235,9 @@ class Sequence(Stored):
     lately_error: float
     usually_error: float
     restlessness: float
+    n_far: int = 0
+    is_unknown: int = 0
+    is_late: int = 0
 
 
 class Visits(Stored):
@@ -245,3 +260,4 @@ class Clusterer(Stored):
     model: Model
     own_track: Track
     tracks: list[tuple[str, int, Track]]  # by source and boot
+    presences: dict[str, tuple[int, str | int | float]] = {}

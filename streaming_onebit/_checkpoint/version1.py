@@ -15,7 +15,7 @@ from .._checks import Array
 from .._cluster import model as live
 from .._cluster.settings import Settings
 from .._cluster.state import State
-from .._cluster.tracking import KINDS, Event
+from .._cluster.tracking import KINDS, Happening
 from .._encode.calibration import Calibration
 from .._encode.features import Features
 from .._kernels import binding
@@ -47,8 +47,8 @@ class Encoder(msgspec.Struct):
     def migrated(self) -> schema.Encoder:
         old = self.calibrator
         require("calibrator", fits(old.watch, "f8", 12))
-        rows, sampled, strain, _, due, share, usual, clip = old.watch[:8].tolist()
-        span = schema.Span(rows, due, sampled, share, usual, clip, strain, old.allowance)
+        rows, sampled, strain, wild_run, due, share, usual, clip = old.watch[:8].tolist()
+        span = schema.Span(rows, due, sampled, share, usual, clip, strain, wild_run, old.allowance)
         require("calibrator", fits(old.origin, "f8", p := len(old.features)))
         levels, no_landmarks = (
             np.zeros((8, p)),
@@ -89,7 +89,7 @@ class Centres(msgspec.Struct):
 
 class Tracker(msgspec.Struct):
     next_id: int
-    events: list[Event]
+    events: list[Happening]
 
 
 class Model(msgspec.Struct):

@@ -36,6 +36,7 @@ def clusterer(parameters: dict[str, Any], core: Core) -> bytes:
         _model(core.model),
         _track(core.own_track, most),
         [(*key, _track(track, most)) for key, track in core.tracks.items()],
+        dict(core.presences),
     )
     return container.dumps(b"C", stored)
 
@@ -124,6 +125,9 @@ def _model(model: Model) -> schema.Model:
         _columns(schema.Slots, model.slots),
         state.codes[: clock.n_stored],
         state.centre_codes if clock.coded_row else None,
+        schema.Metric(*model.metric.unpadded(p)) if model.metric else None,
+        model.names,
+        dict(model.places),
     )
 
 

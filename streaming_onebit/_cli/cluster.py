@@ -16,8 +16,8 @@ from .._read.options import Options
 from .._read.rows import Rows
 from .._read.source import InputError
 from .interrupts import reading_until_interrupted
-from .labelling import header, labelled
-from .models import open_model
+from .labelling import labelled
+from .models import for_model, open_model
 from .output import Progress, destination, save_png, say, write_csv, write_row
 from .report import Tally, column_lines, column_warnings, link_line
 
@@ -37,6 +37,7 @@ def cluster(
     if plot:
         from ..integrations.plot import plot as draw
     model = open_model(checkpoint, **parameters)
+    options = for_model(options, model if core_of(model).model.metric else None)
     shows_progress = bool(output) or not sys.stdout.isatty()
     tally, n_bytes = Tally(), 0
     with reading_until_interrupted(file), destination(output) as out:
@@ -82,11 +83,14 @@ def _write(
     tally: Tally,
     progress: Progress,
 ) -> int:
-    n_bytes = 0
-    for i, part in enumerate(labelled(source, model, learn)):
-        if not i:
-            write_row(out, header(source, model))
-        write_csv(out, [*part.columns, list(map(str, part.labels))])
+    n_bytes, has_header = 0, False
+    for part in labelled(source, model, learn):
+        if part.columns and not has_header:
+            write_row(out, [title for title, _ in part.columns])
+            has_header = True
+        write_csv(out, [cells for _, cells in part.columns])
+        for remark in part.remarks:
+            say(remark)
         tally.add(part.labels, part.truth)
         progress.add(len(part.labels))
         n_bytes += part.n_bytes

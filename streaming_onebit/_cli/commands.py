@@ -17,10 +17,22 @@ _CREDENTIALS = f"Credentials come from {USERNAME} and {PASSWORD}."
 @shared.min_duration
 @shared.windows
 @shared.truth
-@shared.plot
+@shared.plot_or_page
+@click.option(
+    "--save",
+    type=click.Path(dir_okay=False),
+    metavar="MODEL",
+    help="Save a model that knows these regimes.",
+)
+@click.option(
+    "--model",
+    type=shared.EXISTING,
+    help="Use its regimes, and mark the rows that fit none as unknown.",
+)
 @shared.output
 @shared.seed
 @shared.standardize
+@shared.files
 @shared.reading
 def regimes(**given: Any) -> None:
     """Say which regimes the finished log in FILE has, and when they ran.
@@ -29,12 +41,53 @@ def regimes(**given: Any) -> None:
     is CSV, with a line for each stretch of one regime. The summary says what sets each apart.
 
     FILE is a table as text, JSON, a serial log, line protocol, ARFF, xlsx, .npy, Parquet or WAV.
-    Its layout is found by itself; the last options overrule that.
+    Its layout is found by itself; the last options overrule that. Several files are one log.
     """
     from .regimes import regimes
 
-    shared.check_distinct(given["file"], given["output"], given["plot"])
+    if given["save"] and given["model"]:
+        raise click.UsageError("--save makes a model and --model uses one: give one of them")
+    shared.check_writable(given["save"])
+    shared.check_distinct(*given["files"], *map(given.get, ("output", "plot", "save", "model")))
     regimes(**given)
+
+
+@click.command()
+@click.option("--labels", metavar="COLUMN", help="Each row's name; an empty cell leaves it out.")
+@click.option(
+    "--segments", type=shared.EXISTING, metavar="CSV", help="As `regimes` wrote them, and edited."
+)
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    type=click.Path(dir_okay=False),
+    metavar="MODEL",
+    help="Save it here.",
+)
+@shared.windows
+@shared.seed
+@shared.files
+@shared.reading
+def teach(**given: Any) -> None:
+    """Make a model that knows your own regimes in FILE, from --labels or --segments."""
+    from .teach import teach
+
+    if bool(given["labels"]) == bool(given["segments"]):
+        raise click.UsageError("give either --labels or --segments")
+    shared.check_writable(given["output"])
+    shared.check_distinct(*given["files"], given["segments"], given["output"])
+    teach(**given)
+
+
+@click.command()
+@click.argument("model", type=shared.EXISTING)
+@shared.pairs
+def name(model: str, pairs: tuple[tuple[int, str], ...]) -> None:
+    """Name the regimes of MODEL, as in 0=off 1=idle, and describe it."""
+    from .teach import name
+
+    name(model, pairs)
 
 
 @click.command()
@@ -45,6 +98,7 @@ def regimes(**given: Any) -> None:
 @shared.plot
 @shared.standardize
 @shared.windows
+@shared.file
 @shared.reading
 def cluster(**given: Any) -> None:
     """Write FILE as CSV, with each row's cluster in a last column.
@@ -74,7 +128,7 @@ def encode(**given: Any) -> None:
     """Turn the table in FILE into a file of packets."""
     from .packets import encode
 
-    shared.check_distinct(given["file"], given["output"])
+    shared.check_distinct(given["file"], given["output"], given["model"])
     encode(**given)
 
 
@@ -89,6 +143,7 @@ def inspect(file: str) -> None:
 
 @click.command(epilog=_CREDENTIALS)
 @shared.connecting
+@click.option("--client-id", help="Its name on the broker.  [default: a random one]")
 @shared.sensing
 def publish(**given: Any) -> None:
     """Send the table in FILE, or standard input for -, as packets on TOPIC/packets."""
@@ -101,8 +156,14 @@ def publish(**given: Any) -> None:
 @shared.connecting
 @shared.modelling
 @click.option("--client-id", help="Names the session on the broker.  [default: from the topic]")
+@click.option(
+    "--home-assistant", is_flag=True, help="Announce each source's regime and alarm to it."
+)
 def serve(**given: Any) -> None:
-    """Cluster the packets on TOPIC/packets, and publish JSON on TOPIC/labels and TOPIC/events."""
+    """Cluster the packets on TOPIC/packets, and publish JSON on TOPIC/labels and TOPIC/events.
+
+    Each source's present regime is retained on TOPIC/regimes/SOURCE.
+    """
     from .mqtt import serve
 
     serve(**given)

@@ -7,34 +7,34 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._checks import Array
+from .._cluster.assess import assess_rows
+from .._cluster.names import name_of
+from .._cluster.tracking import Event
 from .._clusterer import OneBitClusterer, core_of
-from .._core import Core
-from .._encode.features import Features, table_of
+from .._core import Core, Stretch
+from .._encode.encoder import Run
+from .._encode.features import Features, Table, table_of
+from .._encode.windows import Windower
 from .._read.numbers import classes_of
-from .._read.options import name_key
 from .._read.rows import Rows
 from .._read.source import InputError
+from .._wire.packet import UnknownFeaturesError
 from .._wire.receiver import Receiver
 from .._wire.sender import Sender
+from .models import named_as
 from .output import as_text
+
+_NONE = np.zeros(0, np.int64)
+_LATE_TIMES = "warning: the first packet had no times, so those of later ones are not written"
 
 
 class Labelled(NamedTuple):
-    columns: list[Sequence[str]]  # safe to write
+    columns: list[tuple[str, Sequence[str]]]  # with their names, all safe to write
     labels: list[int]
     n_bytes: int
     truth: list[Hashable | None] | None = None
-
-
-def header(source: Rows | Iterator[bytes], model: OneBitClusterer) -> list[str]:
-    if isinstance(source, Rows):
-        return [*as_text([column.name for column in source.columns]), "cluster"]
-    return [
-        "source",
-        "sequence",
-        *(["first_row", "last_row"] if core_of(model).plan else []),
-        "cluster",
-    ]
+    remarks: Sequence[str] = ()  # to be said at once
 
 
 def labelled(
@@ -48,57 +48,149 @@ def labelled(
 def _from_rows(rows: Rows, core: Core, learn: bool) -> Iterator[Labelled]:
     features = _as_the_model_names_them(rows, core.inputs)
     sender = Sender("", 0)  # makes the packets that a link would carry, to count their bytes
-    windower, last = None if learn else core.windower(), core.current
+    windower, last, n_before = None if learn else core.windower(), (core.current, np.nan), 0
     if windower:
         windower.restart()
+    titles, is_named = as_text([column.name for column in rows.columns]), bool(core.model.names)
     for batch in rows.batches():
-        table, n_bytes = batch.table(features), 0
-        own = windower or core.encoder.windower
-        first_end = own.countdown - 1 if own else 0
-        if learn:
-            parts, runs = core.learn_table(table)
-            labels, n_bytes = (
-                np.concatenate([np.zeros(0, np.int64), *parts]),
-                len(sender.packet(runs)) * bool(runs),
-            )
-        else:
-            labels = core.model.ids_of(
-                (table_of(*part) for part in windower.over(table)) if windower else [table]
-            )
+        table, own = batch.table(features), windower or core.encoder.windower
+        ends = np.arange(table.n_rows)[own.ends if own else slice(None)]
+        n_learned, n_events = core.n_rows, core.model.engine.n_events
+        labels, distances, runs = (
+            _learned(core, table, is_named)
+            if learn
+            else _predicted(core, table, windower, is_named)
+        )
         if own:  # a row has the label of the last window to end
-            ended = np.maximum((np.arange(table.n_rows) - first_end) // own.plan.hop + 1, 0)
-            labels = np.append(last, labels)[ended]
-            last = labels[-1]
-        columns: list[Sequence[str]] = [
-            as_text(cells) if column.left_out or column.is_empty else cells
-            for column, cells in zip(rows.columns, batch.cells, strict=True)
+            ended = np.searchsorted(ends, np.arange(table.n_rows), "right")
+            labels, distances = (
+                np.append(last[0], labels)[ended],
+                np.append(last[1], distances).take(ended, mode="clip"),
+            )
+            last = labels[-1], distances[-1]
+        cells = [
+            as_text(own) if column.left_out or column.is_empty else own
+            for column, own in zip(rows.columns, batch.cells, strict=True)
+        ]
+        remarks = []
+        for event in core.model.events(n_events) if is_named else ():
+            row = ends[event.row - 1 - n_learned]
+            place = (
+                rows.clock.texts(batch.cells, True)[row]
+                if rows.clock
+                else f"row {n_before + row + 1:,}"
+            )
+            remarks += _alarm(event, place)
+        columns = [
+            *zip(titles, cells, strict=True),
+            *_verdicts(core, labels, distances if is_named else None, titles),
         ]
         truth = None if rows.truth is None else classes_of(batch.cells[rows.truth])
-        yield Labelled(columns, labels.tolist(), n_bytes, truth)
+        yield Labelled(
+            columns, labels.tolist(), len(sender.packet(runs)) * bool(runs), truth, remarks
+        )
+        n_before += table.n_rows
+
+
+def _learned(core: Core, table: Table, with_distances: bool) -> tuple[Array, Array, list[Run]]:
+    squares: list[Array] = []
+    parts, runs = core.learn_table(table, squares=squares if with_distances else None)
+    return np.concatenate([_NONE, *parts]), np.sqrt(np.concatenate([_NONE, *squares])), runs
+
+
+def _predicted(
+    core: Core, table: Table, windower: Windower | None, with_distances: bool
+) -> tuple[Array, Array, list[Run]]:
+    tables = (table_of(*part) for part in windower.over(table)) if windower else [table]
+    if with_distances:
+        found = assess_rows(core.model, tables)
+        return found.label, found.distance, []
+    return core.model.ids_of(tables), _NONE, []
 
 
 def _from_packets(packets: Iterable[bytes], core: Core, learn: bool) -> Iterator[Labelled]:
+    """The first packet decides whether there is a column for times."""
     receiver = Receiver()  # the model's own has dropped the calibrations of long ago
+    is_timed, said, refusal = None, set[str](), None
     for packet in packets:
-        stretches = core.receive(packet) if learn else core.replay(packet, receiver)
-        columns: list[list[str]] = [[] for _ in range(4 if core.plan else 2)]
-        for record, start, own, _ in stretches:
-            numbers = [range(start, start + len(own))] if record else []
-            if plan := record and record.calibration.plan:
-                numbers += plan.rows_of(start, len(own))
-            columns[0] += as_text([record.source if record else ""]) * len(own)
-            for j, column in enumerate(columns[1:]):
-                column += map(str, numbers[j]) if numbers else [""] * len(own)
-        labels = [label for stretch in stretches for label in stretch.labels.tolist()]
-        yield Labelled([*columns], labels, len(packet))
+        n_events = core.model.engine.n_events
+        try:
+            stretches = core.receive(packet, True) if learn else core.replay(packet, receiver)
+        except UnknownFeaturesError as error:
+            refusal = error
+            yield Labelled([], [], 0, remarks=_once(f"warning: {error}", said))
+            continue
+        if not stretches:
+            yield Labelled([], [], len(packet))
+            continue
+        is_timed = bool(stretches[0].times) if is_timed is None else is_timed
+        is_detailed = is_timed or bool(core.model.names)
+        remarks = _once(_LATE_TIMES, said) if stretches[0].times and not is_timed else []
+        for event in core.model.events(n_events) if is_detailed else ():
+            time = f"sequence {event.sequence}" if event.time is None else event.time
+            remarks += _alarm(event, f"{time}" + f" of {event.source!r}" * bool(event.source))
+        titles = [
+            "source",
+            "sequence",
+            *(["first_row", "last_row"] if core.plan else []),
+            *["time"] * is_timed,
+        ]
+        parts = zip(
+            *(_places(stretch, bool(core.plan), is_timed) for stretch in stretches), strict=True
+        )
+        columns = [
+            (title, [cell for own in part for cell in own])
+            for title, part in zip(titles, parts, strict=True)
+        ]
+        labels = np.concatenate([stretch.labels for stretch in stretches])
+        distances = np.concatenate(
+            [_NONE, *(s.distances for s in stretches if s.distances is not None)]
+        )
+        verdicts = _verdicts(core, labels, distances if is_detailed else None, titles)
+        yield Labelled([*columns, *verdicts], labels.tolist(), len(packet), remarks=remarks)
+    if refusal and is_timed is None:
+        raise InputError(f"every packet was refused: {refusal}")
+
+
+def _places(stretch: Stretch, has_windows: bool, is_timed: bool) -> list[list[str]]:
+    record, start, count = stretch.record, stretch.sequence, len(stretch.labels)
+    blank = [""] * count
+    columns = [blank] * (4 if has_windows else 2)
+    if record:
+        plan = record.calibration.plan
+        numbers = range(start, start + count), *(plan.rows_of(start, count) if plan else ())
+        columns = [as_text([record.source]) * count, *(list(map(str, own)) for own in numbers)]
+    return columns + [list(map(str, stretch.times.values())) if stretch.times else blank] * is_timed
+
+
+def _verdicts(
+    core: Core, labels: Array, distances: Array | None, taken: list[str]
+) -> list[tuple[str, Sequence[str]]]:
+    ids, more = labels.tolist(), {}
+    if core.model.names:
+        names = {i: as_text([name_of(i, core.model.names)])[0] * (i >= 0) for i in set(ids)}
+        more["name"] = list(map(names.__getitem__, ids))
+    if distances is not None:
+        more["distance"] = [f"{own:.2f}" * (own == own) for own in distances.tolist()]
+    titled = (
+        (f"cluster_{title}" if title in taken else title, cells) for title, cells in more.items()
+    )
+    return [("cluster", list(map(str, ids))), *titled]
+
+
+def _alarm(event: Event, place: str) -> list[str]:
+    wording = {"unknown": "alarm at {}: the rows fit no regime", "known": "alarm over at {}"}
+    return [wording[event.kind].format(place)] if event.kind in wording else []
+
+
+def _once(remark: str, said: set[str]) -> list[str]:
+    is_new = remark not in said
+    said.add(remark)
+    return [remark] * is_new
 
 
 def _as_the_model_names_them(rows: Rows, known: Features) -> Features:
-    if not known or set(known) <= set(rows.features):
-        features = rows.features
-    else:
-        names = {name_key(str(feature)): feature for feature in known}
-        features = tuple(names.get(name_key(str(name)), name) for name in rows.features)
+    features = named_as(known, rows.features, rows.in_file_order)
     empty = {column.name for column in rows.columns if column.is_empty}
     if known and (odd := (set(known) ^ set(features)) - empty):
         listed = ", ".join(sorted(map(repr, odd))[:10])

@@ -5,17 +5,23 @@ from __future__ import annotations
 import gc
 import os
 import sys
+import warnings
 from typing import Any
 
 import click
 
-from .commands import cluster, demo, encode, inspect, publish, regimes, serve
+from .commands import cluster, demo, encode, inspect, name, publish, regimes, serve, teach
+
+
+def _show_warning(message: object, *_: object, **__: object) -> None:
+    click.echo(f"warning: {message}", err=True)
 
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # on small matrices, threads only wait
         gc.set_threshold(50_000)  # a batch is thousands of lists, and none is in a cycle
+        warnings.showwarning = _show_warning
         try:
             result = super().invoke(ctx)
             sys.stdout.flush()
@@ -41,5 +47,5 @@ def main() -> None:
     """
 
 
-for command in (cluster, demo, encode, inspect, publish, regimes, serve):
+for command in (cluster, demo, encode, inspect, name, publish, regimes, serve, teach):
     main.add_command(command)

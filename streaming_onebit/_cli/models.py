@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from typing import Any
 
 import click
 
-from .._clusterer import OneBitClusterer
+from .._clusterer import OneBitClusterer, core_of
+from .._encode.features import Features
+from .._read.options import Options, name_key
+from .._read.source import InputError
 from .options import check_writable
 
 
@@ -22,8 +26,41 @@ def open_model(checkpoint: str | None, **parameters: Any) -> OneBitClusterer:
     if checkpoint is None or not os.path.exists(checkpoint):
         check_writable(checkpoint)
         return OneBitClusterer(**with_defaults(parameters))
+    return _agreeing(checkpoint, parameters)
+
+
+def _agreeing(checkpoint: str, parameters: dict[str, Any]) -> OneBitClusterer:
     model = OneBitClusterer.load(checkpoint)
     for name, value in parameters.items():
         if value is not None and value != (saved := getattr(model, name)):
             raise click.UsageError(f"{checkpoint} was made with {name}={saved}, not {value}")
     return model
+
+
+def known_model(path: str, **parameters: Any) -> OneBitClusterer:
+    """That of `--model`, which must have learned something."""
+    if not core_of(model := _agreeing(path, parameters)).features:
+        raise click.UsageError(f"{path} has learned nothing yet, so it knows no columns")
+    return model
+
+
+def for_model(options: Options, model: OneBitClusterer | None) -> Options:
+    """To read the model's columns, and no others. One that was given an array has no names."""
+    inputs = core_of(model).inputs if model else ()
+    return replace(options, only=tuple(name for name in inputs if isinstance(name, str)))
+
+
+def named_as(known: Features, names: Features, in_file_order: list[str]) -> Features:
+    """A file's columns under the model's names for them."""
+    if set(known) <= set(names):
+        return names
+    if set(known) == set(range(len(known))) and set(in_file_order) != set(map(str, known)):
+        if len(known) != len(in_file_order):
+            raise InputError(
+                f"it has {len(in_file_order)} columns to use, and the model reads {len(known)}"
+            )
+        return tuple(
+            in_file_order.index(str(name)) if name in in_file_order else name for name in names
+        )
+    keys = {name_key(str(feature)): feature for feature in known}
+    return tuple(keys.get(name_key(str(name)), name) for name in names)

@@ -63,11 +63,28 @@ def _duration(
     return float(found[1]) * _SECONDS.get(found[2], 1), found[2] in _SECONDS
 
 
-def _png(_: click.Context, __: click.Parameter, path: str | None) -> str | None:
-    if path and not path.lower().endswith(".png"):
-        raise click.UsageError(f"--plot writes a PNG file, so {path} must end in .png")
-    check_writable(path)
-    return path
+def _plot(*endings: str) -> Callable[[Command], Command]:
+    def checked(_: click.Context, __: click.Parameter, path: str | None) -> str | None:
+        if path and not path.lower().endswith(endings):
+            raise click.UsageError(
+                f"--plot cannot write {path}, which must end in {' or '.join(endings)}"
+            )
+        check_writable(path)
+        return path
+
+    text = f"Draw the result to this {' or '.join(endings)} file."
+    return click.option("--plot", type=click.Path(dir_okay=False), callback=checked, help=text)
+
+
+def _pairs(
+    _: click.Context, __: click.Parameter, given: tuple[str, ...]
+) -> tuple[tuple[int, str], ...]:
+    for pair in given:
+        if not re.match(r"[0-9]+=", pair):
+            raise click.BadParameter(f"each must be an id and a name, such as 0=off, got {pair!r}")
+    return tuple(
+        (int(regime), name.strip()) for regime, _, name in (pair.partition("=") for pair in given)
+    )
 
 
 def _topic(_: click.Context, __: click.Parameter, topic: str) -> str:
@@ -80,11 +97,14 @@ def _many(name: str, metavar: str, text: str) -> Callable[[Command], Command]:
     return click.option(name, multiple=True, metavar=metavar, help=f"{text} Repeatable.")
 
 
-file = click.argument("file", type=click.Path(exists=True, dir_okay=False, allow_dash=True))
+_INPUT = click.Path(exists=True, dir_okay=False, allow_dash=True)
+EXISTING = click.Path(exists=True, dir_okay=False)
+file = click.argument("file", type=_INPUT)
+files = click.argument("files", nargs=-1, required=True, metavar="FILE...", type=_INPUT)
 
 
 def reading(command: Command) -> Command:
-    """Adds FILE and the options on how to read it, which reach the command as `options`."""
+    """Adds the options on how to read a file, which reach the command as `options`."""
 
     @functools.wraps(command)
     def gathered(**given: Any) -> None:
@@ -93,7 +113,6 @@ def reading(command: Command) -> Command:
         command(options=options, **given)
 
     return together(
-        file,
         _many("--ignore", "COLUMN", "Leave out a column, by name or by number from 1."),
         _many("--use", "COLUMN", "Cluster a column that looks like a counter or an id."),
         _many("--missing", "WORD", "Read this as a missing value, besides empty, NA and NaN."),
@@ -142,12 +161,8 @@ output = click.option(
 truth = click.option(
     "--truth", metavar="COLUMN", help="Known labels, to compare with and not to cluster."
 )
-plot = click.option(
-    "--plot",
-    type=click.Path(dir_okay=False),
-    callback=_png,
-    help="Draw the result to this PNG file.",
-)
+plot, plot_or_page = _plot(".png"), _plot(".png", ".html")
+pairs = click.argument("pairs", nargs=-1, metavar="[ID=NAME]...", callback=_pairs)
 n_clusters = click.option(
     "-k",
     "n_clusters",
@@ -182,6 +197,11 @@ sensing = together(
     seed,
     standardize,
     windows,
+    click.option(
+        "--model", type=EXISTING, help="Take its columns, window and scales, and send times."
+    ),
+    click.option("--times", is_flag=True, help="Send each row's time."),
+    file,
     reading,
 )
 connecting = together(
@@ -189,11 +209,9 @@ connecting = together(
     click.option(
         "--topic", default="onebit", show_default=True, callback=_topic, help="The topics' root."
     ),
-    click.option(
-        "--ca-file",
-        type=click.Path(exists=True, dir_okay=False),
-        help="Trust these certificates, not the system's.",
-    ),
+    click.option("--ca-file", type=EXISTING, help="Trust these certificates, not the system's."),
+    click.option("--cert-file", type=EXISTING, help="Log in with this client certificate."),
+    click.option("--key-file", type=EXISTING, help="Its private key, if that is not in its file."),
 )
 
 

@@ -74,9 +74,13 @@ def save_png(figure: Figure, path: str) -> None:
         figure.savefig(picture, format="png")
 
 
-def say(message: str) -> None:
+def printable(message: str) -> str:
     """Users' names may hold control characters, which a terminal must not act on."""
-    click.echo("".join(c if c.isprintable() else repr(c)[1:-1] for c in message), err=True)
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)
+
+
+def say(message: str) -> None:
+    click.echo(printable(message), err=True)
 
 
 class Progress:

@@ -3,62 +3,121 @@
 from __future__ import annotations
 
 import sys
+import time
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import click
+import numpy as np
 
+from .._clusterer import OneBitClusterer, core_of
 from .._core import Sensor
 from .._quantizer import OneBitQuantizer, sensor_of
+from .._read.clock import Clock
 from .._read.opening import opened
 from .._read.options import Options
-from .._read.rows import Rows
+from .._read.rows import Batch, Rows
 from .._read.source import InputError
+from .._teach.sensing import sensor_for
 from .._wire.packet import HEAD_BYTES, unpack, version_of
 from .._wire.receiver import Receiver
+from .._wire.times import LOCAL, NUMBER, UTC, Times, times_of
 from .interrupts import reading_until_interrupted
+from .models import for_model, known_model, named_as, with_defaults
 from .output import Progress, as_text, destination, say, write_row
 from .report import bytes_line, column_lines, column_warnings, link_line
 
 
-def new_sensor(source: str, seed: int | None, standardize: bool | None, **windows: Any) -> Sensor:
-    return sensor_of(OneBitQuantizer(standardize is not False, seed or 0, source=source, **windows))
+@dataclass
+class Sensing:
+    """A sensor, and how it reads its file."""
+
+    sensor: Sensor
+    file: str
+    options: Options
+    rows: int
+    model: OneBitClusterer | None
+    must_send_times: bool
+
+    @classmethod
+    def of(
+        cls,
+        file: str,
+        options: Options,
+        rows: int,
+        source: str,
+        model: str | None,
+        times: bool,
+        **given: Any,
+    ) -> Sensing:
+        settings = with_defaults(given)
+        del settings["n_clusters"]
+        sensor, known = sensor_of(OneBitQuantizer(source=source, **settings)), None
+        if model:
+            known = known_model(model, **given)
+            sensor = sensor_for(core_of(known), source)
+        return cls(sensor, file, for_model(options, known), rows, known, times)
+
+    def send(self, send: Callable[[bytes], int]) -> list[str]:
+        """`send` returns the bytes that it sent, and this the lines of a summary."""
+        sensor, n_rows, n_bytes, n_untimed = self.sensor, 0, 0, 0
+        with opened(self.file, self.options, say) as table, Progress() as progress:
+            if not isinstance(table, Rows):
+                raise InputError("it holds packets already")
+            if self.must_send_times and not table.clock and self.file != "-":
+                raise InputError("it has no column of times for --times")
+            features, is_timed = table.features, self.must_send_times
+            if self.model:
+                features = named_as(core_of(self.model).inputs, features, table.in_file_order)
+                is_timed |= bool(table.clock)
+            for batch in table.batches(
+                self.rows * (sensor.encoder.plan.hop if sensor.encoder.plan else 1)
+            ):
+                times = _times(table.clock, batch) if is_timed else None
+                packet = sensor.packet(batch.table(features), times=times)
+                if len(packet) > HEAD_BYTES:  # rows that end no window make an empty one
+                    n_bytes += send(packet)
+                progress.add(len(batch.values))
+                n_rows += len(batch.values)
+                n_untimed += len(batch.values) * (is_timed and not times)
+        lines = [*column_lines(table), *column_warnings(table)]
+        if is_timed and (
+            note := table.clock.guess
+            if table.clock
+            else "it has no times, so those of reading were sent"
+        ):
+            lines.append(f"note: {note}")
+        if n_untimed:
+            lines.append(
+                f"warning: {n_untimed:,} rows have no times, since one in their packet was bad"
+            )
+        return [*lines, f"rows: {n_rows:,}", bytes_line(n_rows, len(sensor.features), n_bytes)]
 
 
-def send_packets(
-    sensor: Sensor, send: Callable[[bytes], int], file: str, options: Options, rows: int
-) -> list[str]:
-    """`send` returns the bytes that it sent, and this the lines of a summary."""
-    n_rows, n_bytes, windower = 0, 0, sensor.encoder.windower
-    with opened(file, options, say) as table, Progress() as progress:
-        if not isinstance(table, Rows):
-            raise InputError("it holds packets already")
-        for batch in table.batches(rows * (windower.plan.hop if windower else 1)):
-            packet = sensor.packet(batch.table(table.features))
-            if len(packet) > HEAD_BYTES:  # rows that end no window make an empty one
-                n_bytes += send(packet)
-            progress.add(len(batch.values))
-            n_rows += len(batch.values)
-    n_features = len(sensor.features)
-    return [
-        *column_lines(table),
-        *column_warnings(table),
-        f"rows: {n_rows:,}",
-        bytes_line(n_rows, n_features, n_bytes),
-    ]
+def _times(clock: Clock | None, batch: Batch) -> Times | None:
+    if clock is None:
+        return Times(np.full(len(batch.values), time.time_ns() // 10**6), 1, UTC)
+    seconds = clock.read(batch.cells)[:, clock.order] - (clock.zone or 0)
+    kind = NUMBER if not clock.is_date else LOCAL if clock.zone is None and not clock.scale else UTC
+    try:
+        return replace(times_of(seconds, len(seconds)), kind=kind).checked()
+    except ValueError:
+        return None
 
 
-def encode(file: str, output: str | None, options: Options, rows: int, **settings: Any) -> None:
+def encode(output: str | None, **settings: Any) -> None:
     if output is None and sys.stdout.isatty():
         raise click.UsageError("packets are binary: give -o, or redirect the output")
-    with reading_until_interrupted(file), destination(output) as out:
+    sensing = Sensing.of(**settings)
+    with reading_until_interrupted(sensing.file), destination(output) as out:
 
         def write(packet: bytes) -> int:
             out.write(packet)
             out.flush()
             return len(packet)
 
-        summary = send_packets(new_sensor(**settings), write, file, options, rows)
+        summary = sensing.send(write)
     for line in summary:
         say(line)
 
@@ -76,7 +135,7 @@ def inspect(file: str) -> None:
             sections = unpack(packet)
             deliveries = receiver.resolve(sections)
             list(receiver.accept(sections, deliveries))
-            for section, (record, sequence, codes, _) in zip(sections, deliveries, strict=True):
+            for section, (record, sequence, codes, *_) in zip(sections, deliveries, strict=True):
                 cells: list[object] = ["", "", "", len(codes), "", ""]
                 if record:
                     n_features, n_bits = len(record.calibration.features), record.calibration.n_bits

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import os
 from dataclasses import replace
 from typing import Any
@@ -9,86 +10,109 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
+from .._clusterer import OneBitClusterer, core_of
+from .._encode.features import table_of
+from .._files import replacing
 from .._find.options import Options as Wishes
 from .._find.search import Finding, search
-from .._find.visits import numbered, starts_of, without_short_visits
-from .._read.opening import opened
+from .._find.visits import numbered, without_short_visits
 from .._read.options import Options
-from .._read.rows import Rows
 from .._read.source import InputError
 from .._regimes.log import Log
-from .._regimes.summary import note_lines, regime_lines, scale_lines
+from .._regimes.report import Report
+from .._regimes.segments import segments_of
+from .._regimes.summary import note_lines, regime_lines, scale_lines, silence_lines
 from .._regimes.timeline import Timeline
-from .._regimes.traits import traits_of
-from .interrupts import reading_until_interrupted
-from .models import with_defaults
-from .output import Progress, as_text, destination, save_png, say, write_csv, write_row
-from .report import Tally, column_lines
+from .._segment import segment_rows
+from .._teach.labels import default_names
+from .logs import read_log
+from .models import for_model, known_model, named_as, with_defaults
+from .output import as_text, destination, printable, save_png, say, write_csv, write_row
+from .report import Tally
+from .teach import rehearsal_line, saved_model
 
 
 def regimes(
-    file: str,
+    files: tuple[str, ...],
     options: Options,
     output: str | None,
     plot: str | None,
     min_duration: tuple[float, bool] | None,
+    save: str | None,
+    model: str | None,
     **given: Any,
 ) -> None:
-    if plot:
-        from .._regimes.picture import draw
+    is_page = bool(plot and plot.lower().endswith(".html"))
+    if plot:  # before the work, since the extra may be missing
+        drawer = importlib.import_module(
+            f"..._regimes.{'page' if is_page else 'picture'}", __name__
+        )
     wishes = Wishes.checked(**with_defaults(given))
-    with opened(file, replace(options, is_read_whole=True), say) as rows:
-        if not isinstance(rows, Rows):
-            raise InputError(
-                "it holds packets, which have no times or units; give it to `cluster --relabel`"
-            )
-        with reading_until_interrupted(file), Progress() as progress:
-            log = Log.of(rows, progress.add)
-        if isinstance(wishes.window, int) and wishes.window > len(log):
-            raise InputError(f"it has {len(log):,} rows, which is less than --window")
-        if np.isnan(log.values).all():
-            raise InputError("it has no values to cluster")
-        found = _found(log, wishes, *(min_duration or (1, False)))
-    timeline = Timeline.of(log, found.labels)
-    traits = traits_of(timeline, found.labels, found.meters)
-    with destination(output) as out:
-        if plot:
-            title = "standard input" if file == "-" else os.path.basename(file)
-            save_png(draw(timeline, found.labels, traits, title), plot)
-        write_row(out, ["start", "end", "rows", "cluster"])
-        write_csv(out, _segments(timeline, found.labels))
-    lines = [*column_lines(rows)]
-    if log.clock and log.clock.guess:
-        lines.append(f"note: {log.clock.guess}")
-    lines += [f"rows: {len(log):,}", *scale_lines(timeline, found)]
-    lines += regime_lines(timeline, found, traits)
+    known = known_model(model, **given) if model else None
+    log, lines = read_log(files, for_model(options, known))
+    title = ", ".join("standard input" if file == "-" else os.path.basename(file) for file in files)
+    try:
+        shortest = min_duration or (1, False)
+        found = None if known else _found(log, wishes, *shortest)
+        ids = found.labels if found else _labelled(log, known, *shortest)
+    except InputError as error:
+        raise InputError(f"{title}: {error}") from None
+    report = Report.of(log, ids, found.meters if found else [], known.names if known else None)
+    lines += (
+        [*scale_lines(report.timeline, found), *regime_lines(report)]
+        if found
+        else regime_lines(report)
+    )
     if log.truth:
         tally = Tally()
-        tally.add(found.labels.tolist(), log.truth)
+        tally.add(ids.tolist(), log.truth)
         lines += tally.agreement_lines()
-    lines += note_lines(timeline, found, wishes.n_clusters)
+    lines += silence_lines(report.timeline)
+    lines += note_lines(report.timeline, found, wishes.n_clusters) if found else []
+    with destination(output) as out:
+        if save:
+            made = saved_model(
+                log, ids, default_names(ids), save, given["window"], given["hop"], given["seed"]
+            )
+            lines.append(rehearsal_line(made, log, ids))
+        if plot and is_page:
+            with replacing(plot) as file:
+                file.write(
+                    drawer.page(report, title, list(map(printable, lines))).encode(errors="replace")
+                )
+        elif plot:
+            save_png(drawer.draw(report, title), plot)
+        write_row(out, columns := segments_of(report))
+        write_csv(out, list(map(as_text, columns.values())))
     for line in lines:
         say(line)
 
 
 def _found(log: Log, wishes: Wishes, shortest: float, is_in_seconds: bool) -> Finding:
+    if isinstance(wishes.window, int) and wishes.window > len(log):
+        raise InputError(f"it has {len(log):,} rows, which is less than --window")
     if not is_in_seconds:
         return search(log.values, replace(wishes, min_rows=max(int(np.ceil(shortest)), 1)))
-    timeline = Timeline.of(log, np.zeros(len(log), int))
-    if not timeline.is_in_seconds:
-        raise InputError("it has no times in a known unit; give --min-duration in rows, as 20rows")
-    found = search(log.values, replace(wishes, min_rows=timeline.rows_within(shortest)))
-    durations = Timeline.of(log, found.labels).durations
+    min_rows = _timeline(log, np.zeros(len(log), int)).rows_within(shortest)
+    found = search(log.values, replace(wishes, min_rows=min_rows))
+    durations = _timeline(log, found.labels).durations
     found.labels = numbered(without_short_visits(found.labels, durations, shortest))
     return found
 
 
-def _segments(timeline: Timeline, labels: Array) -> list[list[str]]:
-    """In the file's order. Each starts before it ends, also if the newest row is first."""
-    starts = starts_of(labels)
-    ends = (starts[:-1], starts[1:] - 1)[:: -1 if timeline.is_newest_first else 1]
-    stamps = (as_text(list(map(timeline.log.stamp, rows.tolist()))) for rows in ends)
-    return [
-        *stamps,
-        *(list(map(str, own.tolist())) for own in (np.diff(starts), labels[starts[:-1]])),
-    ]
+def _labelled(
+    log: Log, model: OneBitClusterer | None, shortest: float, is_in_seconds: bool
+) -> Array:
+    assert model is not None
+    core = core_of(model)
+    columns = named_as(core.inputs, log.channels, log.in_file_order)
+    parts = np.split(log.values, log.firsts[1:])
+    ids = np.concatenate([segment_rows(core, table_of(part, columns), True) for part in parts])
+    durations = _timeline(log, numbered(ids)).durations if is_in_seconds else np.ones(len(log))
+    return without_short_visits(ids, durations, shortest)
+
+
+def _timeline(log: Log, labels: Array) -> Timeline:
+    if not (timeline := Timeline.of(log, labels)).is_in_seconds:
+        raise InputError("it has no times in a known unit; give --min-duration in rows, as 20rows")
+    return timeline

@@ -120,4 +120,5 @@ def link_line(link: Link) -> str:
         f"{count:,} {name}" for name, count in zip(link._fields, link[:-1], strict=False)
     )
     waiting = ", ".join(f"0x{tag:08x}" for tag in link.waiting_for)
+    counts += f", {link.refused:,} refused" * bool(link.refused)
     return f"link: {counts}" + (f"; waiting for calibration {waiting}" if waiting else "")

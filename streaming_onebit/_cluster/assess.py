@@ -47,20 +47,17 @@ def assess_deliveries(model: Model, deliveries: list[Delivery]) -> Assessment[Ar
 
 
 def _assessed(model: Model, rows: Array, noises: Array | None = None) -> tuple[Array, ...]:
-    """`noises` comes with decoded rows, and is taken off their distances."""
-    clusters, points = model.clusters, model.centres.astype(float)
-    squares: Array = np.empty((len(rows), len(clusters)), np.float32)
-    labels = model.engine.label(rows, squares, is_decoded=noises is not None)
-    squares = np.minimum(squares, 1e38, dtype=float) - (0 if noises is None else noises[:, None])
-    norms = np.vecdot(points, points)
-    gaps = (norms[:, None] + norms - 2 * points @ points.T).clip(min=1e-30)
+    labels, costs, distances = model.weigh(rows, noises)
     each = np.arange(len(labels))
-    margins = (squares - squares[each, labels][:, None]) / gaps[labels]
+    margins = costs.astype(float) - costs[each, labels][:, None]
+    if model.metric:  # the lead in probability
+        margins = np.tanh(margins / 4)
+    else:
+        points = model.centres.astype(float)
+        norms = np.vecdot(points, points)
+        margins /= (norms[:, None] + norms - 2 * points @ points.T).clip(min=1e-30)[labels]
     margins[each, labels] = 1
-    # The noise is only known roughly, so a twentieth of the scatter is the least that is left.
-    usual = np.maximum(clusters["scatter"] - clusters["noise"], clusters["scatter"] / 20 + 1e-30)
-    distance = np.sqrt((squares / usual).min(axis=1).clip(min=0))
-    return clusters["id"][labels], margins.min(axis=1).clip(min=0), distance
+    return model.clusters["id"][labels], margins.min(axis=1).clip(min=0), distances
 
 
 def _joined(parts: list[tuple[Array, ...]]) -> Assessment[Array, Array]:

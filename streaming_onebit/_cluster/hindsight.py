@@ -14,20 +14,20 @@ from .._kernels import binding
 from .model import Model
 
 _PENALTY = 8  # in log likelihood, as for the steady labels but with more to go on
+_TAUGHT_WINDOW = 10  # the same, doubled, for each window that a reading is in
 _LAG = 4  # rows apart, at which labels are compared to see whether regimes last
 
 
-def costs_of(model: Model, rows: Array, is_decoded: bool = False) -> Array:
-    """(rows, clusters). The rows hold the model's features, in its units if they are decoded."""
-    if model.plan:
+def costs_of(model: Model, rows: Array, noises: Array | None = None) -> tuple[Array, Array]:
+    """(rows, clusters), and each row's distance. `noises` comes with rows that were just
+    decoded."""
+    if model.plan and not model.metric:
         # A channel that is there but has no bands has not moved yet, which is as quiet as can be.
         lowest = model.centres.min(axis=0)
-        lowest = lowest if is_decoded else model.state.origin + model.state.unit * lowest
+        lowest = model.state.origin + model.state.unit * lowest if noises is None else lowest
         is_still = np.isnan(rows) & ~np.isnan(rows[:, places_of_means(model.features)])
         rows = np.ascontiguousarray(np.where(is_still, lowest, rows))
-    costs = np.empty((len(rows), len(model.clusters)), np.float32)
-    model.engine.label(rows, costs, is_decoded)
-    return np.minimum(costs, np.float32(1e37))
+    return model.weigh(rows, noises)[1:]
 
 
 def segmented(model: Model, costs: Array) -> Array:
@@ -35,10 +35,18 @@ def segmented(model: Model, costs: Array) -> Array:
     clusters, clock = model.clusters, model.state.clock
     scatter = np.average(clusters["scatter"], weights=clusters["weight"] + 1e-300)
     if model.plan:  # a regime must outlast a window's worth of ordinary rows
-        penalty = clock["overlap"] * scatter
+        penalty = clock["overlap"] * (_TAUGHT_WINDOW if model.metric else scatter)
     else:
-        penalty = _PENALTY * _persistence(costs.argmin(axis=1)) * 2 * clock["thinness"] * scatter
-    return np.asarray(clusters["id"][binding.best_path(costs, min(penalty, 1e37))])
+        variance = 1 if model.metric else clock["thinness"] * scatter
+        penalty = _PENALTY * _persistence(costs.argmin(axis=1)) * 2 * variance
+    return np.asarray(clusters["id"][binding.best_path(costs, min(float(penalty), 1e37))])
+
+
+def are_unknown(model: Model, distances: Array) -> Array:
+    """The stretches of rows that fit no cluster, and are long enough to raise an alarm."""
+    is_far = distances > binding.UNKNOWN_FROM
+    costs = np.column_stack([is_far, ~is_far]).astype(np.float32)
+    return np.asarray(binding.best_path(costs, (model.engine.rows_to_alarm - 0.5) / 2) > 0)
 
 
 def _persistence(nearest: Array) -> float:

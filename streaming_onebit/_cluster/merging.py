@@ -18,8 +18,18 @@ _FARTHEST = 1e12  # as in the kernels
 def merge_into(model: Model, other: Model) -> None:
     if not other.engine.n_rows:
         return
+    if model.metric and (new := set(other.names.values()) - set(model.names.values())):
+        raise ValueError(f"a model from labels takes no new regime, such as {new.pop()!r}")
     state = copy.deepcopy(other.state)
-    other = Model(other.settings, other.seed, state, other.features, other.calibrations)
+    other = Model(
+        other.settings,
+        other.seed,
+        state,
+        other.features,
+        other.calibrations,
+        other.metric,
+        other.names,
+    )
     for each in (model, other):
         each.engine.regroup(0)  # no row waits any longer, and the newest weighs one
     model.make_room(other.features, state.origin, state.codes.shape[1])
@@ -40,7 +50,7 @@ def _merge_cells(model: Model, other: Model) -> None:
         origin, unit, float(theirs.clock["is_standardized"]), overlap_of(other.plan)
     )
     model.engine.rescale(view)
-    cells = theirs.cells[: theirs.clock["n_cells"]]
+    cells = other.cells.copy()
     homes = cells["cluster"]
     cells["mass"] += other.clusters["skipped"][homes] / np.bincount(homes)[homes]
     inverse = np.divide(1, ours.unit, out=np.zeros(len(unit)), where=ours.unit > 1e-300)
@@ -53,9 +63,35 @@ def _merge_cells(model: Model, other: Model) -> None:
     cells["fresh"], cells["scatter"] = cells["weight"], variances.sum(axis=1)  # ids stay ours
     cells["noise"] = np.minimum(cells["noise"] * (ratio @ ratio / max(len(ratio), 1)), 1e30)
     means = np.where(np.isnan(means), model.centres[cells["cluster"]], means)
+    if model.metric:
+        _move_cells(model, other, cells, means)
+        return
     model.engine.deposit(cells, means, variances.astype(np.float32))
     model.engine.remeasure()
     model.engine.rescale(view)
+
+
+def _move_cells(model: Model, other: Model, cells: Array, means: Array) -> None:
+    """A model from labels keeps its cells. Each of the other's that fits a regime, or has its name,
+    moves the nearest cell of that regime. One that fits none is unknown, and is not learned."""
+    state, ids = model.state, model.clusters["id"].tolist()
+    ours, points = model.cells, state.means[:, : len(model.features)]
+    names = [model.names.get(ids[home]) for home in ours["cluster"]]
+    their_names = [
+        other.names.get(i) for i in other.clusters["id"][other.cells["cluster"]].tolist()
+    ]
+    is_known = model.engine.weigh(means, is_decoded=True)[1] <= binding.UNKNOWN_FROM**2
+    for cell, mean, name, fits in zip(cells, means, their_names, is_known, strict=True):
+        is_own = (ours["cluster"] == cell["cluster"]) & fits
+        if name is not None:
+            is_own = np.array([name == own for own in names])
+        if is_own.any():
+            gaps = np.square(points[: len(ours)] - mean, dtype=float).sum(axis=1)
+            a = np.where(is_own, gaps, np.inf).argmin()
+            ours["weight"][a] += cell["weight"]
+            ours["mass"][a] += cell["mass"]
+            points[a] += cell["weight"] / ours["weight"][a] * (mean - points[a])
+    model.drop_engine()
 
 
 def _merge_memories(model: Model, other: Model) -> None:

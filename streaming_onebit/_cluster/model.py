@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -12,13 +12,15 @@ from .._checks import Array, real_number
 from .._encode.calibration import Calibration
 from .._encode.features import Features, Table, positions, rearranged, same
 from .._encode.scheme import MAX_WIDTH
-from .._encode.windows import Plan, overlap_of
+from .._encode.windows import Plan, channels_of, overlap_of
 from .._kernels import binding
 from .._wire.receiver import Delivery
+from .metric import Metric
+from .names import Name, checked_regime_name
 from .settings import HALFLIVES, Settings
 from .state import State
 from .symmetric import restart_symmetric
-from .tracking import KINDS, Event, Track
+from .tracking import KINDS, Event, Place, Track
 
 _BLOCK_ENTRIES = 2**20
 _RESTART_ROUNDS = 3
@@ -33,10 +35,13 @@ class Model:
     state: State
     features: Features = ()
     calibrations: dict[Calibration, int] = field(default_factory=dict)  # numbered as in the slots
+    metric: Metric | None = None  # if it is from labels
+    names: dict[int, Name] = field(default_factory=dict)
+    places: dict[int, Place] = field(default_factory=dict)  # of the events, by their number
 
     @cached_property
     def engine(self) -> binding.Engine:
-        return binding.Engine(self.state, self.settings, self.seed)
+        return binding.Engine(self.state, self.settings, self.seed, self.metric)
 
     @cached_property
     def for_dicts(self) -> binding.DictLabeller:
@@ -56,6 +61,10 @@ class Model:
         return self.state.clusters[: self.state.clock["n_clusters"]]
 
     @property
+    def cells(self) -> Array:
+        return self.state.cells[: self.state.clock["n_cells"]]
+
+    @property
     def centres(self) -> Array:
         """(clusters, features), in the model's own units."""
         return self.state.centres[: len(self.clusters), : len(self.features)]
@@ -64,16 +73,32 @@ class Model:
     def slots(self) -> Array:
         return self.state.slots[: self.state.clock["n_stored"]]
 
-    @property
-    def events(self) -> list[Event]:
-        count = int(self.state.clock["n_events"])
-        records = (
-            np.roll(self.state.events, -count) if count > binding.MAX_EVENTS else self.state.events
-        )
-        return [
-            Event(KINDS[kind], row, cluster, None if other < 0 else other)
-            for kind, row, cluster, other in records[:count].tolist()
-        ]
+    def events(self, first: int = 0) -> list[Event]:
+        """From the one with this number on, as far as they are kept."""
+        count, events = self.engine.n_events, []
+        for number in range(max(first, count - binding.MAX_EVENTS), count):
+            kind, row, cluster, other = self.state.events[number % binding.MAX_EVENTS].item()
+            events.append(event := Event(KINDS[kind], row, cluster, None if other < 0 else other))
+            vars(event).update(self.places[number]._asdict() if number in self.places else {})
+        return events
+
+    def set_names(self, names: object) -> None:
+        if not isinstance(names, Mapping):
+            raise TypeError(f"names must be a dict of ids and names, got {type(names).__name__}")
+        ids = sorted(self.clusters["id"].tolist()) if self.features else []
+        for key in names:
+            if key not in ids:
+                raise ValueError(f"there is no regime {key!r} to name; the ids are {ids}")
+        self.names = {int(key): checked_regime_name(names[key]) for key in sorted(names)}
+        self.state.clock["is_pinned"] = bool(self.names or self.metric)
+
+    def unknown_among(self, features: Features) -> str:
+        """For an error: the inputs behind those features which a model from labels does not
+        know."""
+        if not self.metric or not (unknown := set(features).difference(self.features)):
+            return ""
+        own = tuple(feature for feature in features if feature in unknown)
+        return ", ".join(map(repr, (channels_of(own) if self.plan else own)[:10]))
 
     def check_fit(self, calibrations: list[Calibration]) -> None:
         """Raise if this model cannot take codes from all of these calibrations."""
@@ -85,18 +110,29 @@ class Model:
         if others and len(set(self.features).union(*others)) > MAX_WIDTH:
             raise ValueError(f"it would take the model past the limit of {MAX_WIDTH} features")
 
-    def learn(self, calibration: Calibration, sequence: int, codes: Array, track: Track) -> Array:
-        """Each row's steady id, given before that row is learned."""
-        if calibration not in self.calibrations:
-            self.admit(calibration)
-            self.engine.rescale(self.view(calibration))
-        view = self.view(calibration)
-        ids = [self.engine.learn(view, track, codes, sequence)]
+    def learn(
+        self,
+        calibration: Calibration,
+        sequence: int,
+        codes: Array,
+        track: Track,
+        squares: Array | None = None,
+    ) -> Array:
+        """Each row's steady id, given before that row is learned. `squares` gets its squared
+        distance."""
+        if (view := self._views.get(calibration)) is None:
+            if calibration not in self.calibrations:
+                self.admit(calibration)
+                self.engine.rescale(self.view(calibration))
+            view = self.view(calibration)
+        ids = self.engine.learn(view, track, codes, sequence, squares)
+        parts, done = [ids], len(ids)
         while self.engine.is_due:
             self.restart_symmetric()
-            sequence, codes = sequence + len(ids[-1]), codes[len(ids[-1]) :]
-            ids.append(self.engine.learn(view, track, codes, sequence))
-        return ids[0] if len(ids) == 1 else np.concatenate(ids)
+            rest = None if squares is None else squares[done:]
+            parts.append(self.engine.learn(view, track, codes[done:], sequence + done, rest))
+            done += len(parts[-1])
+        return ids if len(parts) == 1 else np.concatenate(parts)
 
     def restart_symmetric(self) -> None:
         """Algorithm 1 on all the stored codes, each time that the rows have doubled."""
@@ -125,7 +161,7 @@ class Model:
         self.settings = replace(
             self.settings, halflife=real_number("halflife", halflife, *HALFLIVES)
         )
-        self._drop_engine()
+        self.drop_engine()
 
     def ids_of(self, tables: Iterable[Table]) -> Array:
         labels = [
@@ -133,9 +169,30 @@ class Model:
         ]
         return self.clusters["id"].take(np.concatenate([np.zeros(0, np.intp), *labels]))
 
+    def weigh(self, rows: Array, noises: Array | None = None) -> tuple[Array, Array, Array]:
+        """Each row's nearest cluster, its costs in all, and its distance from the one that it fits
+        best.
+
+        `noises` comes with rows that were just decoded. A cost is a squared distance; in a model
+        from labels, it is twice the log likelihood that the nearest has over that cluster.
+        """
+        clusters, is_decoded = self.clusters, noises is not None
+        costs = np.empty((len(rows), len(clusters)), np.float32)
+        if self.metric:
+            labels, squares = self.engine.weigh(rows, costs, is_decoded, noises)
+            return labels, costs, np.sqrt(squares, dtype=float)
+        labels = self.engine.label(rows, costs, is_decoded)
+        squares = np.minimum(costs, 1e37, out=costs).astype(float)
+        squares -= 0 if noises is None else noises[:, None]
+        # The noise is only known roughly, so a twentieth of the scatter is the least that is left.
+        usual = np.maximum(
+            clusters["scatter"] - clusters["noise"], clusters["scatter"] / 20 + 1e-30
+        )
+        return labels, costs, np.sqrt((squares / usual).min(axis=1).clip(min=0))
+
     def decoded(self, delivery: Delivery) -> Iterator[tuple[Array, Array]]:
         """Blocks of rows in the model's units, with NaN for what they lack, and their noise."""
-        record, sequence, codes, _ = delivery
+        record, sequence, codes, *_ = delivery
         assert record is not None
         calibration, view = record.calibration, self.view(record.calibration)
         step = max(_BLOCK_ENTRIES // max(len(self.features), 1), 1)
@@ -215,8 +272,8 @@ class Model:
         if is_longer := code_size > self.state.codes.shape[1]:
             self.state.lengthen_codes(code_size)
         if new or is_longer:
-            self._drop_engine()
+            self.drop_engine()
 
-    def _drop_engine(self) -> None:
+    def drop_engine(self) -> None:
         for name in ("engine", "for_dicts", "_views"):
             vars(self).pop(name, None)

@@ -79,8 +79,14 @@ def dict_table(x: object) -> Table:
     return table_of(row, tuple(map(checked_name, x)))
 
 
-def table_of(rows: Array, columns: Features) -> Table:
-    return Table(columns, len(rows), len(columns), lambda start, stop: rows[start:stop])
+def table_of(rows: Array, columns: Features | None, keeps_order: bool = False) -> Table:
+    return Table(
+        columns,
+        len(rows),
+        rows.shape[1],
+        lambda start, stop: np.ascontiguousarray(rows[start:stop]),
+        keeps_order,
+    )
 
 
 def batch_table(X: Any) -> Table:
@@ -92,6 +98,17 @@ def batch_table(X: Any) -> Table:
     if X.ndim != 2 or not X.shape[1]:
         raise ValueError(f"X must be a data frame or a 2-D array of rows, got shape {X.shape}")
     return Table(None, len(X), X.shape[1], lambda start, stop: _floats(X[start:stop], None))
+
+
+def recording_table(X: Any) -> Table:
+    """A whole recording, checked. It may be one channel alone."""
+    table = batch_table(np.asanyarray(X)[:, None] if getattr(X, "ndim", 0) == 1 else X)
+    if not table.n_rows or not table.width:
+        raise ValueError(f"X must have rows and columns, got shape ({table.n_rows}, {table.width})")
+    table.check_sizes()
+    if all(np.isnan(block).all() for block in table.blocks()):
+        raise ValueError("every value of X is missing")
+    return table
 
 
 def like(X: Any, labels: Array) -> Any:

@@ -59,6 +59,11 @@ class Plan:
         first, stop, last = sequence * self.hop, (sequence + count) * self.hop, self.length - 1
         return range(first, stop, self.hop), range(first + last, stop + last, self.hop)
 
+    def centred(self, labels: Array, n_rows: int) -> Array:
+        """For each raw row, the label of the window that is best centred on it."""
+        places = np.rint((np.arange(n_rows) - self.length / 2) / self.hop).astype(np.intp)
+        return labels.take(places, mode="clip")
+
     def for_channels(self, count: int) -> Plan:
         """With as many bands as fit the shortest code."""
         n_bands = min(max(MIN_BITS // max(count, 1) - 1, 1), self.most_bands)
@@ -144,6 +149,11 @@ class Windower:
 
     def __copy__(self) -> Windower:
         return replace(self, ring=self.ring.copy(), channels=self.channels.copy())
+
+    @property
+    def ends(self) -> slice:
+        """Those of the rows to come at which a window ends."""
+        return slice(self.countdown - 1, None, self.plan.hop)
 
     def restart(self) -> None:
         """The next row is the first of a window."""

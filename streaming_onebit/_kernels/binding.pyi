@@ -6,6 +6,7 @@ import numpy as np
 from .._checks import Array
 
 LARGEST: float
+UNKNOWN_FROM: float
 ASLEEP: float
 BURST: float
 CLIP: float
@@ -86,9 +87,20 @@ class View:
 
 class Engine:
     n_rows: int
+    n_events: int
+    rows_to_alarm: int
     is_due: bool
-    def __init__(self, state: Any, settings: Any, seed: int) -> None: ...
-    def learn(self, view: View, track: Any, codes: Array, sequence: int) -> Array: ...
+    def __init__(self, state: Any, settings: Any, seed: int, metric: Any) -> None: ...
+    def weigh(
+        self,
+        array: Array,
+        costs: Array | None = None,
+        is_decoded: bool = False,
+        noises: Array | None = None,
+    ) -> tuple[Array, Array]: ...
+    def learn(
+        self, view: View, track: Any, codes: Array, sequence: int, distances: Array | None = None
+    ) -> Array: ...
     def decode(self, view: View, codes: Array, variants: Array) -> tuple[Array, Array]: ...
     def label(
         self, array: Array, distances: Array | None = None, is_decoded: bool = False

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import ssl
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +18,7 @@ RETRY_SECONDS = 0.25  # at first; it doubles
 WEEK = 7 * 86_400
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
-_FOR_EVER = 2**32 - 1
+FOR_EVER = 2**32 - 1
 
 
 @dataclass(frozen=True)
@@ -26,30 +27,56 @@ class Address:
     port: int
     is_secure: bool
     ca_file: str | None
+    cert_file: str | None
+    key_file: str | None
 
     @classmethod
-    def checked(cls, url: str, ca_file: str | None) -> Address:
+    def checked(
+        cls, url: str, ca_file: str | None, cert_file: str | None, key_file: str | None
+    ) -> Address:
         parts = urlsplit(url if "://" in url else f"mqtt://{url}")
         if "@" in parts.netloc:
             raise ValueError(f"credentials belong in {USERNAME} and {PASSWORD}, not in the address")
         if parts.scheme not in _PORTS or not parts.hostname or parts.path.strip("/"):
             raise ValueError(f"a broker is mqtt://HOST[:PORT] or mqtts://HOST[:PORT], got {url!r}")
-        if ca_file and parts.scheme != "mqtts":
-            raise ValueError("--ca-file needs a broker address that starts with mqtts://")
+        if key_file and not cert_file:
+            raise ValueError("--key-file needs --cert-file")
+        if (ca_file or cert_file) and parts.scheme != "mqtts":
+            option = "--ca-file" if ca_file else "--cert-file"
+            raise ValueError(f"{option} needs a broker address that starts with mqtts://")
         if PASSWORD in os.environ and USERNAME not in os.environ:
             raise ValueError(f"{PASSWORD} is set, but {USERNAME} is not")
         return cls(
-            parts.hostname, parts.port or _PORTS[parts.scheme], parts.scheme == "mqtts", ca_file
+            parts.hostname,
+            parts.port or _PORTS[parts.scheme],
+            parts.scheme == "mqtts",
+            ca_file,
+            cert_file,
+            key_file,
         )
+
+    @property
+    def doubt(self) -> str:
+        """What to ask when the broker hangs up without a word."""
+        if not self.is_secure:
+            return "is the port one for mqtts://?"
+        if self.cert_file:
+            return "does it accept this client certificate?"
+        return "does it need a client certificate? Give --cert-file and --key-file"
 
     def __str__(self) -> str:
         return f"the broker at {self.host}:{self.port}"
 
 
 def connected(
-    address: Address, session: str, version: int, window: int, unreadable: Callable[[], None]
+    address: Address,
+    client_id: str,
+    has_session: bool,
+    version: int,
+    window: int,
+    unreadable: Callable[[], None],
 ) -> Any:
-    """With a `session`, the broker keeps what comes while the client is away.
+    """With a session, the broker keeps what comes while the client is away.
 
     It may send `window` messages ahead. `unreadable` is called on an answer that paho cannot parse.
     """
@@ -63,23 +90,39 @@ def connected(
                 self.disconnect()
                 return mqtt.MQTT_ERR_PROTOCOL
 
-    old, new = {"protocol": mqtt.MQTTv311, "clean_session": not session}, {"protocol": mqtt.MQTTv5}
+    old, new = (
+        {"protocol": mqtt.MQTTv311, "clean_session": not has_session},
+        {"protocol": mqtt.MQTTv5},
+    )
     client = Client(
-        mqtt.CallbackAPIVersion.VERSION2, session, manual_ack=True, **(new if version == 5 else old)
+        mqtt.CallbackAPIVersion.VERSION2,
+        client_id,
+        manual_ack=True,
+        **(new if version == 5 else old),
     )
     if USERNAME in os.environ:
         client.username_pw_set(os.environ[USERNAME], os.environ.get(PASSWORD))
     if address.is_secure:
-        client.tls_set(address.ca_file)
+        try:
+            client.tls_set(address.ca_file, address.cert_file, address.key_file)
+        except ssl.SSLError as error:
+            files = " and ".join(
+                filter(None, (address.ca_file, address.cert_file, address.key_file))
+            )
+            raise ValueError(
+                f"{files} must be PEM certificates, and a key that fits ({error})"
+            ) from None
     client.reconnect_delay_set(RETRY_SECONDS, 15)
     terms = {}
-    if version == 5 and session:
-        asked = properties("CONNECT", SessionExpiryInterval=_FOR_EVER, ReceiveMaximum=window)
+    if version == 5 and has_session:
+        asked = properties("CONNECT", SessionExpiryInterval=FOR_EVER, ReceiveMaximum=window)
         terms = {"clean_start": False, "properties": asked}
     try:
         client.connect(address.host, address.port, **terms)
     except OSError as error:
-        raise ConnectionError(f"cannot reach {address}: {error}") from None
+        is_turned_away = isinstance(error, ssl.SSLError) and "ALERT" in str(error.reason)
+        doubt = f"; {address.doubt}" * is_turned_away
+        raise ConnectionError(f"cannot reach {address}: {error}{doubt}") from None
     return client
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from .._core import Sensor
 from .._wire.packet import split
-from .broker import Broker, RefusedError
+from .broker import Broker
 from .ends import End, announce
 
 
@@ -40,8 +40,5 @@ class Publisher:
                 "been started, the broker keeps them for it"
             )
         sender, sequence = self.sensor.sender, self.sensor.encoder.sequence
-        try:
-            if sequence:
-                announce(self.broker, self.root, End(sender.source, sender.boot, sequence))
-        except RefusedError as error:  # the rows are there, so the run has not failed
-            self.log(f"warning: a receiver cannot tell if the last rows are lost, since {error}")
+        if sequence:
+            announce(self.broker, self.root, End(sender.source, sender.boot, sequence))

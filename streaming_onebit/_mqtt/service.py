@@ -6,8 +6,6 @@ and the model knows which of those rows its checkpoint already holds.
 
 from __future__ import annotations
 
-import json
-import math
 import queue
 import threading
 import time
@@ -18,13 +16,17 @@ from dataclasses import dataclass, field
 import msgspec
 
 from .._clusterer import OneBitClusterer, core_of
-from .._core import Stretch
-from .._wire.packet import PacketError
+from .._wire.packet import PacketError, UnknownFeaturesError
 from .broker import LOST_SESSION, MOST_IN_FLIGHT, Broker, Message, RefusedError
-from .ends import End, end_in, topic_of_ends
+from .ends import Ends, topic_of_ends
+from .presence import discovery_messages, presence_after, presence_message
+from .reports import event_message, labels_messages
 
-_QUIET = 0.25  # seconds without a message, after which none is taken to be on its way
+_QUIET = 0.25  # seconds of waiting for a message
+_DRAINED = 1  # seconds without one, after which the broker's queue is taken to be empty
 _ASK_SECONDS = 60  # between requests for the ends of runs, while packets keep coming
+# Together these are `/#`, and no two overlap. On AWS IoT Core, `a/#` does not match `a` itself.
+_BELOW = "", "/+", "/+/+", "/+/+/+/#"
 
 
 @dataclass
@@ -34,55 +36,82 @@ class Service:
     root: str
     checkpoint: str | None
     log: Callable[[str], None]
+    is_discoverable: bool = False  # by Home Assistant
     stop: threading.Event = field(default_factory=threading.Event)
     n_bad: int = 0
     n_foreign: Counter[str] = field(default_factory=Counter)  # by the root of their topic
     _subscribed: int | None = None  # on which connection
-    _ends: dict[tuple[str, int], End] = field(default_factory=dict)  # whose rows may still come
-    _asked_at: float = -math.inf
+    _ends: Ends = field(default_factory=Ends)
+    _asked_at: float = 0  # for the ends
     _has_news: bool = True  # whether a run may have ended since then
+    _was_queued: bool = True  # whether a full queue may have kept the ends out
     _is_new: bool = False  # whether the runs that have ended so far were before its time
+    _refusals: set[str] = field(default_factory=set)  # that have been told
 
     def run(self) -> None:
         self._start()
+        heard_at = time.monotonic()
         while not self.stop.is_set():
             self._subscribe()
-            messages = self._waiting()
-            if not self._serve(messages):
+            if not self._serve(messages := self._waiting()):
                 return
-            is_overdue = time.monotonic() > self._asked_at + _ASK_SECONDS
-            if self.broker.is_connected and (is_overdue or not messages):
-                self._count_ends()
-                if is_overdue and self._has_news:
-                    self._ask_for_ends()
+            now = time.monotonic()
+            heard_at = now if messages or not self.broker.is_connected else heard_at
+            is_drained = now > heard_at + _DRAINED
+            self._count_ends(is_drained)
+            is_due = self._has_news and now > self._asked_at + _ASK_SECONDS
+            if self.broker.is_connected and (is_due or (is_drained and self._was_queued)):
+                self._was_queued &= not is_drained
+                self._ask_for_ends()
         # If nothing more is on its way, the last count can be complete.
         if self.broker.is_connected and self.broker.inbox.empty():
             self._ask_for_ends()
             while (messages := self._waiting()) and not any(message.qos for message in messages):
                 self._serve(messages)
-            if not messages:
-                self._count_ends()
+            self._count_ends(not messages)
 
     def _start(self) -> None:
-        has_past = bool(core_of(self.model).receiver.origins)
-        self._is_new = not has_past and not (self.broker.had_session and self.checkpoint)
+        has_served = bool(core_of(self.model).presences)
+        self._is_new = not has_served and not (self.broker.had_session and self.checkpoint)
         if not self.broker.had_session:
-            self.log(
-                LOST_SESSION
-                if has_past
-                else "the broker had no session for this receiver, so it kept no earlier packets"
-            )
+            first = "the broker had no session for this receiver, so it kept no earlier packets"
+            self.log(LOST_SESSION if has_served else first)
         self._subscribe()
         self.log(f"listening on {self.root}/packets")
 
     def _subscribe(self) -> None:
         connection = self.broker.connection
-        is_needed = self._subscribed != connection and self.broker.is_connected
-        if is_needed and self.broker.subscribe(f"{self.root}/packets/#", 1):
-            self._subscribed = connection
+        if self._subscribed == connection or not self.broker.is_connected:
+            return
+        topic = f"{self.root}/packets"
+        try:
+            has_answered = all(self.broker.subscribe(topic + below, 1) for below in _BELOW)
+            self.broker.unsubscribe(
+                f"{topic}/#"
+            )  # as earlier releases did, or all would come twice
+        except RefusedError:  # its rules may allow only that very filter
+            self._unsubscribe(topic)
+            has_answered = self.broker.subscribe(f"{topic}/#", 1)
+        if has_answered:
+            self._subscribed, self._was_queued = connection, True
             self._ask_for_ends()
-            # A full queue keeps them out, so they are asked for again once it has drained.
-            self._asked_at, self._has_news = time.monotonic() - _ASK_SECONDS + 4 * _QUIET, True
+            for source in core_of(self.model).presences:  # the names may have changed
+                self._announce(source, is_first=True)
+
+    def _unsubscribe(self, topic: str) -> None:
+        for below in (*_BELOW, "/#"):
+            self.broker.unsubscribe(topic + below)
+
+    def _announce(self, source: str, is_first: bool) -> None:
+        presence, names = core_of(self.model).presences[source], self.model.names
+        for message in (
+            discovery_messages(self.root, source) if is_first and self.is_discoverable else ()
+        ):
+            self.broker.retain(
+                *message, "Home Assistant will not find the sources", give_up=self.stop
+            )
+        message = presence_message(self.root, source, presence, names)
+        self.broker.retain(*message, "the present regimes are not kept", give_up=self.stop)
 
     def _ask_for_ends(self) -> None:
         """At QoS 0, so that they take no packet's place in the queue."""
@@ -92,17 +121,17 @@ class Service:
         except RefusedError as error:
             self.log(f"warning: the loss of a run's last rows will not show, since {error}")
 
-    def _count_ends(self) -> None:
-        receiver, ends, self._ends = core_of(self.model).receiver, self._ends.values(), {}
+    def _count_ends(self, is_drained: bool) -> None:
+        receiver = core_of(self.model).receiver
         before = self.model.link, len(receiver.origins)
-        for end in ends:
+        for end in self._ends.take(is_drained):
             try:
                 if lost := receiver.close(end.source, end.boot, end.end, self._is_new):
                     run = f"{end.source!r}, boot {end.boot}"
                     self.log(f"warning: the last {lost:,} rows of {run}, never came")
             except PacketError as error:
                 self._count_bad(error)
-        self._is_new = False
+        self._is_new &= not is_drained
         if self.checkpoint and before != (self.model.link, len(receiver.origins)):
             self.model.save(self.checkpoint)
 
@@ -119,9 +148,12 @@ class Service:
     def _serve(self, messages: list[Message]) -> bool:
         """Whether they were seen through."""
         packets = [message.payload for message in messages if self._is_packet(message)]
+        changed = dict[str, bool]()
         for packet in packets:
-            for topic, payload in self._reports(packet):
+            for topic, payload in self._reports(packet, changed):
                 self.broker.publish(topic, payload, self.stop)
+        for source, is_first in changed.items():
+            self._announce(source, is_first)
         if not self.broker.confirmed(self.stop):
             self.log("stopped without a broker; it will send the last packets again")
             return False
@@ -140,8 +172,7 @@ class Service:
         if topic.startswith(topic_of_ends(self.root, "")):
             try:
                 if message.payload:  # an empty one clears a retained message
-                    end = end_in(message.payload)
-                    self._ends[end.source, end.boot] = end
+                    self._ends.add(message.payload)
             except (ValueError, msgspec.DecodeError) as error:
                 self._count_bad(f"it is no end of a run: {error}")
             return False
@@ -150,7 +181,7 @@ class Service:
             root := topic.rpartition("/packets/" if message.qos else "/ends/")[0]
         ) not in self.n_foreign:
             self.log(f"warning: ending a subscription to {root}/packets; nothing of it is learned")
-            self.broker.unsubscribe(f"{root}/packets/#")
+            self._unsubscribe(f"{root}/packets")
             self.broker.unsubscribe(topic_of_ends(root))
         self.n_foreign[root] += bool(message.qos)
         return False
@@ -160,36 +191,35 @@ class Service:
         if self.n_bad < 10 or self.n_bad.bit_count() == 1:
             self.log(f"bad message {self.n_bad:,}: {cause}")
 
-    def _reports(self, packet: bytes) -> Iterator[tuple[str, bytes]]:
+    def _reports(self, packet: bytes, changed: dict[str, bool]) -> Iterator[tuple[str, bytes]]:
+        """`changed` gets the sources whose regime has, and whether they are new."""
         core, topic = core_of(self.model), f"{self.root}/labels"
-        learned, waiting = core.n_rows, self.model.link.waiting_for
+        n_events, waiting = core.model.engine.n_events, self.model.link.waiting_for
         try:
-            stretches = core.receive(packet)
+            stretches = core.receive(packet, with_distances=True)
+        except UnknownFeaturesError as error:
+            if str(error) not in self._refusals:
+                self._refusals.add(str(error))
+                self.log(f"warning: {error}")
+            return
         except PacketError as error:
             self._count_bad(error)
             return
+        events, names = core.model.events(n_events), core.model.names
         for stretch in stretches:
-            if stretch.is_new:
-                yield from ((topic, part) for part in _labels(stretch, self.broker.room(topic)))
-        for event in self.model.events:
-            if event.row > learned:
-                yield f"{self.root}/events", json.dumps(event._asdict()).encode()
+            if not (record := stretch.record) or stretch.status == "duplicate":
+                continue
+            yield from (
+                (topic, part) for part in labels_messages(stretch, names, self.broker.room(topic))
+            )
+            self._ends.note_rows(record.source, record.boot)
+            before = core.presences.get(record.source)
+            if (
+                stretch.status != "late"
+                and (now := presence_after(before, stretch, events)) != before
+            ):
+                core.presences[record.source] = now
+                changed.setdefault(record.source, before is None)
+        yield from ((f"{self.root}/events", event_message(event, names)) for event in events)
         for tag in set(self.model.link.waiting_for) - set(waiting):
             self.log(f"waiting for calibration 0x{tag:08x}; its rows go unlabelled until it comes")
-
-
-def _labels(stretch: Stretch, room: int) -> list[bytes]:
-    """One message, or several if the broker would not take it."""
-    record, sequence, labels, _ = stretch
-    assert record is not None
-    report = {"source": record.source, "boot": record.boot, "sequence": sequence}
-    if plan := record.calibration.plan:
-        report |= {"first_row": sequence * plan.hop, "window": plan.length, "hop": plan.hop}
-    payload, half = json.dumps(report | {"labels": labels.tolist()}).encode(), len(labels) // 2
-    if len(payload) <= room or not half:
-        return [payload]
-    halves = (
-        stretch._replace(labels=labels[:half]),
-        Stretch(record, sequence + half, labels[half:], True),
-    )
-    return [part for own in halves for part in _labels(own, room)]

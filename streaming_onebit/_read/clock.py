@@ -58,6 +58,10 @@ class Clock:
             next(parts) if len(self.columns) == 1 else map(" ".join, zip(*parts, strict=True))
         )
 
+    def for_stamps(self) -> Clock:
+        """A new one for its own `texts`, as one column."""
+        return Clock([0], self.scale, self.is_date, self.is_in_seconds, zone=self.zone)
+
     def read(self, columns: Columns) -> Array:
         """(rows, 2): seconds with the day first, and with the month first. NaN if it is no time."""
         texts = self.texts(columns)

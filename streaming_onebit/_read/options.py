@@ -9,6 +9,7 @@ from dataclasses import dataclass
 class Options:
     ignore: tuple[str, ...] = ()
     use: tuple[str, ...] = ()
+    only: tuple[str, ...] = ()  # a model's columns
     truth: str | None = None
     missing: tuple[str, ...] = ()
     not_missing: tuple[str, ...] = ()
@@ -25,7 +26,7 @@ class Options:
     @property
     def named(self) -> set[str]:
         """The keys of the columns that are given a role."""
-        return set(map(name_key, (*self.ignore, *self.use, self.truth or ""))) - {""}
+        return set(map(name_key, (*self.ignore, *self.use, *self.only, self.truth or ""))) - {""}
 
 
 def name_key(name: str) -> str:

@@ -56,9 +56,17 @@ def find_columns(
             column.is_empty = True
         elif not words and (evidence := _counting(names[j], numbers, decimal)):
             column.left_out, column.may_be_ramp = "time or row counter", evidence == "steps"
+    if options.only:
+        wanted = {
+            position(columns, name, "the model reads a column that is not here: ")
+            for name in options.only
+        }
+        for j, column in enumerate(columns):
+            reason = None if j in wanted else column.left_out or "not in the model"
+            columns[j] = Column(column.name, reason, is_empty=j in wanted and column.is_empty)
     asked = [(options.use, None), (options.ignore, "--ignore")]
-    for wanted, reason in [*asked, ((options.truth,) if options.truth else (), "--truth")]:
-        for name in wanted:
+    for given, reason in [*asked, ((options.truth,) if options.truth else (), "--truth")]:
+        for name in given:
             j = position(columns, name)
             columns[j] = Column(columns[j].name, reason)
     if not (options.is_read_whole and any(column.may_be_ramp for column in columns)):
@@ -72,7 +80,7 @@ def check_any_left(columns: list[Column]) -> None:
         raise InputError(f"no column is left to cluster: {reasons}; --use takes one in")
 
 
-def position(columns: list[Column], name: str) -> int:
+def position(columns: list[Column], name: str, lead: str = "") -> int:
     """By its name, by a name that differs only in case or spaces, or by its number from 1."""
     exact = [j for j, column in enumerate(columns) if column.name == name]
     alike = [j for j, column in enumerate(columns) if name_key(column.name) == name_key(name)]
@@ -81,7 +89,9 @@ def position(columns: list[Column], name: str) -> int:
     if not found and name.isdecimal() and 0 < int(name) <= len(columns):
         return int(name) - 1
     known = ", ".join(repr(column.name) for column in columns[:30])
-    raise InputError(f"{'several' if found else 'no'} columns are named {name!r} among {known}")
+    raise InputError(
+        f"{lead}{'several' if found else 'no'} columns are named {name!r} among {known}"
+    )
 
 
 def _distinct(names: list[str]) -> list[str]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._checks import Array
-from .._encode.features import Features, Table
+from .._encode.features import Features, Table, table_of
 from .._kernels.binding import LARGEST, plain_decimals
 from .clock import as_numbers
 from .numbers import MISSING, decimal_mark, is_number, plain
@@ -32,8 +32,7 @@ class Batch:
     counts: dict[int, Array] = field(default_factory=dict)  # the values of `Rows.counters`
 
     def table(self, features: Features) -> Table:
-        values = self.values
-        return Table(features, len(values), len(features), lambda a, b: values[a:b], True)
+        return table_of(self.values, features, keeps_order=True)
 
 
 class Rows:
@@ -76,6 +75,10 @@ class Rows:
             if own.may_be_ramp
         }
         self.features: Features = tuple(self.columns[j].name for j in self.suspects)
+
+    @property
+    def in_file_order(self) -> list[str]:
+        return [column.name for column in self.columns if not column.left_out]
 
     def batches(self, most_rows: int = _BATCH_ROWS) -> Iterator[Batch]:
         """A batch also ends where a live input pauses, and before a line that stops the run."""

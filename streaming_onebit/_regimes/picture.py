@@ -2,45 +2,44 @@
 
 from __future__ import annotations
 
-import itertools
-import warnings
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._checks import Array
 from .._extras import require
-from .log import Log
-from .timeline import Timeline
-from .traits import Trait
+from .drawing import Axis, axis_of, colour_of, limits_without_glitches, most_telling
+from .report import Report
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-matplotlib = require("matplotlib", "plot")
+colors, dates = require("matplotlib.colors", "plot"), require("matplotlib.dates", "plot")
 
-_MOST_CHANNELS, _NAME_LENGTH = 8, 110
+_NAME_LENGTH, _MOST_IN_LEGEND = 110, 18
 _BUCKETS = 2000  # about two to a pixel; each draws its rows' lowest and highest value
-_COLOURS = matplotlib.colormaps["tab20"](np.r_[0:14:2, 16, 18, 14, 1:20:2])
 
 
-def draw(timeline: Timeline, labels: Array, traits: list[list[Trait]], title: str) -> Figure:
-    log = timeline.log
-    channels = _most_telling(log, traits)
+def draw(report: Report, title: str) -> Figure:
+    timeline, log = report.timeline, report.timeline.log
+    channels, axis = most_telling(log, report.traits), axis_of(timeline)
     figure: Figure = require("matplotlib.figure", "plot").Figure(
         (12, 1.4 + max(len(channels), 2.2)), 100, layout="constrained"
     )
     panels = figure.subplots(len(channels), sharex=True, squeeze=False)[:, 0]
-    places, is_break, label = _axis(timeline, panels[-1])
-    starts = _bucket_starts(places, is_break)
-    style = (
-        "steps-pre" if timeline.is_newest_first else "steps-post"
-    )  # a value holds until the next
-    shading = _shading(places, is_break, labels)
+    if axis.is_date:
+        axis = axis._replace(places=dates.date2num(np.datetime64(0, "s")) + axis.places / 86_400)
+        panels[-1].xaxis.set_major_locator(locator := dates.AutoDateLocator())
+        panels[-1].xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    places, starts = axis.places, axis.bucket_starts(_BUCKETS)
+    # A value holds until the next.
+    style = "steps-pre" if timeline.is_newest_first else "steps-post"
+    colours = colors.to_rgba_array(list(map(colour_of, report.ids)))
+    shading = _shading(places, axis.is_break, report.labels, colours)
     titles = _titles({j: log.channels[j] for j in channels})
     for axes, j in zip(panels, channels, strict=True):
-        _draw_signal(axes, places, log.values[:, j], starts, is_break, style)
+        _draw_signal(axes, axis, log.values[:, j], starts, style)
         axes.imshow(
             shading,
             extent=(places.min(), places.max() + 1e-9, *axes.get_ylim()),
@@ -49,29 +48,22 @@ def draw(timeline: Timeline, labels: Array, traits: list[list[Trait]], title: st
         )
         axes.set_title(titles[j], size=9, loc="left", pad=2, parse_math=False)
         axes.tick_params(labelsize=8)
-    panels[-1].set_xlabel(label, parse_math=False)
+    panels[-1].set_xlabel(axis.label, parse_math=False)
     if len(channels) < len(log.channels):
         title += f": the {len(channels)} most telling of {len(log.channels):,} channels"
     figure.suptitle(title, x=0.01, ha="left", parse_math=False)
     patch = require("matplotlib.patches", "plot").Patch
-    shown = range(min(len(traits), len(_COLOURS)))
-    handles = [patch(color=_COLOURS[c], alpha=0.45, label=f"regime {c}") for c in shown]
-    figure.legend(handles=handles, loc="outside lower center", ncols=10, frameon=False, fontsize=9)
+    shown = list(zip(colours, report.titles, strict=True))[:_MOST_IN_LEGEND]
+    handles = [
+        patch(color=colour, alpha=0.45, label=own[: _NAME_LENGTH // 3]) for colour, own in shown
+    ]
+    n_columns = 5 if report.names else 9
+    legend = figure.legend(
+        handles=handles, loc="outside lower center", ncols=n_columns, frameon=False, fontsize=9
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
     return figure
-
-
-def _most_telling(log: Log, traits: list[list[Trait]]) -> list[int]:
-    """Each regime in turn names one. A constant tells nothing."""
-    turns = itertools.chain.from_iterable(itertools.zip_longest(*traits))
-    named = (j for trait in turns if trait for j in trait.channels)
-    moves = np.fmax.reduce(log.values) > np.fmin.reduce(log.values)
-    others = np.flatnonzero(moves if moves.any() else ~np.isnan(log.values).all(axis=0)).tolist()
-    chosen: dict[int, None] = {}
-    for j in itertools.chain(named, others):
-        chosen[j] = None
-        if len(chosen) == _MOST_CHANNELS:
-            break
-    return sorted(chosen, key=log.channels.__getitem__)
 
 
 def _titles(names: dict[int, str]) -> dict[int, str]:
@@ -88,58 +80,24 @@ def _titles(names: dict[int, str]) -> dict[int, str]:
     }
 
 
-def _axis(timeline: Timeline, axes: Axes) -> tuple[Array, Array, str]:
-    """Each row's place, the breaks after rows, and what the places are."""
-    log = timeline.log
-    clock, is_known = log.clock, ~np.isnan(log.times)
-    if clock and is_known.sum() > 1:
-        times = np.interp(np.arange(len(log)), np.flatnonzero(is_known), log.times[is_known])
-        span = np.ptp(times)
-        # A clock that starts again would draw one stretch over another.
-        if 0 < np.abs(np.diff(times)).sum() < 1.2 * span and np.abs(times).max() < 2e11:
-            is_break = np.abs(np.diff(times)) > span / 200
-            if not clock.is_date:
-                return (
-                    times,
-                    is_break & timeline.is_break,
-                    "seconds" if clock.is_in_seconds else clock.name,
-                )
-            dates: Any = require("matplotlib.dates", "plot")
-            axes.xaxis.set_major_locator(locator := dates.AutoDateLocator())
-            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-            return (
-                dates.date2num(np.datetime64(0, "s")) + times / 86_400,
-                is_break & timeline.is_break,
-                "",
-            )
-    return np.arange(1.0, len(log) + 1), np.zeros(len(log) - 1, bool), "row"
-
-
-def _bucket_starts(places: Array, is_break: Array) -> Array:
-    buckets = ((places - places.min()) * (_BUCKETS / (np.ptp(places) or 1))).astype(int)
-    return np.flatnonzero(np.r_[True, (np.diff(buckets) != 0) | is_break])
-
-
-def _shading(places: Array, is_break: Array, labels: Array) -> Array:
+def _shading(places: Array, is_break: Array, labels: Array, palette: Array) -> Array:
     """(1, buckets, RGBA): the regime at the middle of each, and nothing within a break."""
     if places[0] > places[-1]:
         places, is_break, labels = places[::-1], is_break[::-1], labels[::-1]
     middles = places.min() + np.ptp(places) * (np.arange(_BUCKETS) + 0.5) / _BUCKETS
     rows = (np.searchsorted(np.maximum.accumulate(places), middles, "right") - 1).clip(min=0)
-    colours = _COLOURS[labels[rows] % len(_COLOURS)]
+    colours = palette[labels[rows]]
     colours[:, 3] = 0.35 * ~np.r_[is_break, False][rows]
     return np.asarray(colours[None])
 
 
-def _draw_signal(
-    axes: Axes, places: Array, values: Array, starts: Array, is_break: Array, style: str
-) -> None:
+def _draw_signal(axes: Axes, axis: Axis, values: Array, starts: Array, style: str) -> None:
     low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
     ends = np.column_stack([values[starts], low, high, values[np.r_[starts[1:], len(values)] - 1]])
-    after_break = 4 * np.flatnonzero(np.r_[False, is_break][starts])
-    x, y = (np.insert(a.ravel(), after_break, np.nan) for a in (places[starts].repeat(4), ends))
+    after_break = 4 * np.flatnonzero(np.r_[False, axis.is_break][starts])
+    x, y = (
+        np.insert(a.ravel(), after_break, np.nan) for a in (axis.places[starts].repeat(4), ends)
+    )
     axes.plot(x, y, color="black", linewidth=0.5, drawstyle=style)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        bottom, top = np.nanquantile([low, high], [0.002, 0.998])
-    if 0 < 5 * (span := top - bottom) < np.nanmax(high) - np.nanmin(low):  # a glitch runs off
-        axes.set_ylim(bottom - span / 4, top + span / 4)
+    if limits := limits_without_glitches(low, high):
+        axes.set_ylim(*limits)

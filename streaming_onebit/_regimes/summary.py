@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import Array
 from .._find.search import Finding
 from .._find.visits import starts_of, usual_length
+from .report import Report
 from .timeline import Timeline
 from .traits import Trait, drifting
 from .words import counted, listed, number, percent
@@ -17,18 +18,17 @@ from .words import counted, listed, number, percent
 _BLIP = 0.1  # of the visit that holds a regime's median moment
 
 
-def regime_lines(timeline: Timeline, found: Finding, traits: list[list[Trait]]) -> Iterator[str]:
-    firsts = starts_of(found.labels)[:-1]
+def regime_lines(report: Report) -> Iterator[str]:
+    timeline, traits, firsts = report.timeline, report.traits, starts_of(report.labels)[:-1]
     visits = np.add.reduceat(timeline.durations, firsts)
-    for regime, own in enumerate(traits):
-        lengths = visits[found.labels[firsts] == regime]
+    for regime, (title, own) in enumerate(zip(report.titles, traits, strict=True)):
+        lengths = visits[report.labels[firsts] == regime]
         stays = counted(len(lengths), "visit") + (" of" if len(lengths) == 1 else ", usually")
         usual, share = timeline.described(_usual(lengths)), lengths.sum() / visits.sum()
         apart = ", ".join(_described(trait, timeline) for trait in own)
         apart = apart or ("only the shape of its signals sets it apart" if len(traits) > 1 else "")
         yield (
-            f"regime {regime}: {percent(share)} of the time, {stays} {usual}"
-            + f"; {apart}" * bool(apart)
+            f"{title}: {percent(share)} of the time, {stays} {usual}" + f"; {apart}" * bool(apart)
         )
 
 
@@ -46,10 +46,7 @@ def scale_lines(timeline: Timeline, found: Finding) -> Iterator[str]:
         yield f"scale: {', and '.join(scales)}"
 
 
-def note_lines(timeline: Timeline, found: Finding, asked: int | str) -> Iterator[str]:
-    channels = timeline.log.channels
-    if found.meters:
-        yield f"note: judged by its rate, as a meter: {listed([channels[j] for j in found.meters])}"
+def silence_lines(timeline: Timeline) -> Iterator[str]:
     for is_own, meaning in (
         (timeline.is_held, "the last value is taken to hold, as if only changes were reported"),
         (timeline.is_break & (timeline.steps > 0), "taken as a break in the log, and not counted"),
@@ -57,6 +54,12 @@ def note_lines(timeline: Timeline, found: Finding, asked: int | str) -> Iterator
         if is_own.any():
             total = timeline.described(timeline.steps[is_own].sum())
             yield f"note: {counted(is_own.sum(), 'long silence')}, {total} in all: {meaning}"
+
+
+def note_lines(timeline: Timeline, found: Finding, asked: int | str) -> Iterator[str]:
+    channels = timeline.log.channels
+    if found.meters:
+        yield f"note: judged by its rate, as a meter: {listed([channels[j] for j in found.meters])}"
     if isinstance(asked, int) and found.count < asked:
         yield f"note: only {found.count} of the {asked} regimes hold any rows"
     if found.count == 1 and asked == "auto":

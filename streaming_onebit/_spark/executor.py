@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 
 from .._checkpoint.saving import from_checkpoint
+from .._cluster.names import name_of
 from .._clusterer import OneBitClusterer, core_of
 from .._core import Core
 from .._extras import require
@@ -21,7 +22,8 @@ pandas = require("pandas", "spark")
 # the model takes over the rows.
 STRETCHES = (
     "array<struct<source: string, boot: long, start: long, labels: array<long>, error: string, "
-    "hop: long, length: long>>"
+    "hop: long, length: long, names: array<string>, times: array<string>, "
+    "distances: array<double>, events: map<string, string>>>"
 )
 _ONE_ROW, _COLUMNS = pandas.RangeIndex(1), pandas.Index(["key", "json"])
 _MOST_KEPT_BYTES = 2**26  # of checkpoints; the live models take about three times as much
@@ -60,7 +62,12 @@ _live_models = _LiveModels()
 
 
 def update(
-    template: bytes, idle_ms: int, key: tuple[Any, ...], frames: Iterator[Any], state: Any
+    template: bytes,
+    idle_ms: int,
+    is_detailed: bool,
+    key: tuple[Any, ...],
+    frames: Iterator[Any],
+    state: Any,
 ) -> Iterator[Any]:
     if state.hasTimedOut:
         state.remove()
@@ -68,7 +75,9 @@ def update(
     model = _live_models.take(bytes(state.get[0]) if state.exists else template)
     packets = [packet or b"" for frame in frames for packet in frame["packet"].tolist()]
     core = core_of(model)
-    stretches = [own for packet in core.in_sequence(packets) for own in _stretches(core, packet)]
+    stretches = [
+        own for packet in core.in_sequence(packets) for own in _stretches(core, packet, is_detailed)
+    ]
     state.update((checkpoint := model.__getstate__(),))
     _live_models.keep(checkpoint, model)
     if idle_ms:
@@ -79,23 +88,31 @@ def update(
         yield pandas.DataFrame(cells, _ONE_ROW, _COLUMNS, object)
 
 
-def _stretches(core: Core, packet: bytes) -> Iterator[dict[str, Any]]:
+def _stretches(core: Core, packet: bytes, is_detailed: bool) -> Iterator[dict[str, Any]]:
+    n_events = core.model.engine.n_events
     try:
-        stretches = core.receive(packet)
+        stretches = core.receive(packet, is_detailed)
     except PacketError as error:
         yield {"labels": [None], "error": str(error)}
         return
-    for record, start, labels, is_new in stretches:
+    for record, start, labels, status, times, distances in stretches:
         if record is None:
             yield {"labels": [None] * len(labels), "error": "the row came before its calibration"}
-        elif is_new:
-            own = {"source": record.source, "boot": record.boot, "start": start}
-            plan = record.calibration.plan
-            yield own | {
-                "labels": labels.tolist(),
-                "hop": plan and plan.hop,
-                "length": plan and plan.length,
-            }
+        elif status != "duplicate":
+            plan, ids = record.calibration.plan, labels.tolist()
+            own: dict[str, Any] = {"source": record.source, "boot": record.boot, "start": start}
+            own |= {"labels": ids, "hop": plan and plan.hop, "length": plan and plan.length}
+            if distances is not None:
+                own["names"] = [name_of(i, core.model.names) for i in ids]
+                own["times"], own["distances"] = (
+                    times and list(map(str, times.values())),
+                    distances.tolist(),
+                )
+                own["events"] = events = dict[str, str]()
+                for event in core.model.events(n_events):
+                    key = str(event.sequence)
+                    events[key] = f"{events.get(key, '')} {event.kind}".strip()
+            yield own
 
 
 def merge_partition(frames: Iterator[Any]) -> Iterator[Any]:

@@ -8,7 +8,7 @@ from typing import Literal
 
 MAX_GAPS = 1024
 
-Status = Literal["new", "late", "duplicate"]
+Status = Literal["new", "overdue", "late", "duplicate"]  # overdue: given up on, yet in sequence
 
 
 @dataclass
@@ -30,7 +30,8 @@ class Ledger:
             i = bisect_right(self.gaps, start, key=lambda gap: gap[1])
             low, high = self.gaps[i] if i < len(self.gaps) else (self.next_row, self.next_row)
             end = min(stop, low if start < low else high)
-            stretches.append((start, end, "duplicate" if start < low else "late"))
+            missed: Status = "overdue" if high == self.next_row else "late"
+            stretches.append((start, end, "duplicate" if start < low else missed))
             if start >= low:
                 self.gaps[i : i + 1] = [(a, b) for a, b in ((low, start), (end, high)) if a < b]
             start = end

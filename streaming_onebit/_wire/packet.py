@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import struct
 import zlib
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +13,11 @@ import numpy as np
 from .._checks import Array
 from .._encode.calibration import Calibration, unpacked
 from .._encode.scheme import MAX_WIDTH
+from .times import Times, varint, varints
 
 Packet = bytes | bytearray | memoryview
 
-VERSION = 2
+VERSION = TIMED = 3  # a packet without times has the lowest version that its calibrations allow
 MAX_ROWS = 2**24
 MAX_BYTES = 2**30
 MAX_SOURCE_BYTES = 255
@@ -31,6 +34,10 @@ HEAD_BYTES = _LONG.size + _CHECKSUM.size  # no packet is shorter
 
 class PacketError(ValueError):
     """A packet is cut, corrupt, foreign, of a newer version or beyond a limit."""
+
+
+class UnknownFeaturesError(PacketError):
+    """A model from labels was sent features that it was not taught."""
 
 
 class Record:
@@ -64,6 +71,7 @@ class Section(NamedTuple):
     offset: int
     codes: Array
     record: bytes = b""
+    times: Times | None = None
 
 
 def check_room(n_rows: int, n_bits: int) -> None:
@@ -74,18 +82,18 @@ def check_room(n_rows: int, n_bits: int) -> None:
 
 
 def pack(sections: list[Section], version: int) -> bytes:
-    kind = _MAGIC | version << 1
+    times = _packed_times(sections) if sections and sections[0].times else b""
+    kind = _MAGIC | (TIMED if times else version) << 1
     if len(sections) == 1 and len(sections[0].codes) == 1 and not sections[0].record:
         [only] = sections
-        body = _SHORT.pack(kind, only.tag, only.offset) + only.codes.tobytes()
+        body = _SHORT.pack(kind, only.tag, only.offset) + times + only.codes.tobytes()
         return body + _CHECKSUM.pack(zlib.crc32(body))
-    parts = []
-    for section in sections:
-        rows, size = section.codes.shape
-        head = _SECTION.pack(section.tag, section.offset, rows - 1, size, len(section.record))
-        parts += [head, section.record, section.codes.tobytes()]
-    length = _LONG.size + sum(map(len, parts)) + _CHECKSUM.size
-    body = b"".join([_LONG.pack(kind | 1, length), *parts])
+    parts = [times]
+    for tag, offset, codes, record, _ in sections:
+        rows, size = codes.shape
+        parts += [_SECTION.pack(tag, offset, rows - 1, size, len(record)), record, codes.tobytes()]
+    data = b"".join(parts)
+    body = _LONG.pack(kind | 1, HEAD_BYTES + len(data)) + data
     return body + _CHECKSUM.pack(zlib.crc32(body))
 
 
@@ -94,11 +102,21 @@ def split(packet: bytes, room: int) -> list[bytes]:
     if len(packet) <= room:
         return [packet]
     pieces = []
-    for tag, offset, codes, record in unpack(packet):
+    for tag, offset, codes, record, times in unpack(packet):
         while len(codes):
             count = max((room - HEAD_BYTES - _SECTION.size - len(record)) // codes.shape[1], 1)
-            pieces.append(pack([Section(tag, offset, codes[:count], record)], version_of(packet)))
-            offset, codes, record = offset + count, codes[count:], b""
+            while True:  # the times take some of the room
+                section = Section(tag, offset, codes[:count], record, times and times[:count])
+                if len(piece := pack([section], version_of(packet))) <= room or count == 1:
+                    break
+                count = min(count * room // len(piece), count - 1) or 1
+            pieces.append(piece)
+            offset, codes, record, times = (
+                offset + count,
+                codes[count:],
+                b"",
+                times and times[count:],
+            )
     return pieces
 
 
@@ -107,12 +125,38 @@ def unpack(packet: Packet) -> list[Section]:
     if not isinstance(packet, Packet):
         raise TypeError(f"a packet must be bytes, got {type(packet).__name__}")
     body = _checked_body(memoryview(packet).cast("B"))
+    at = _LONG.size if body[0] & 1 else _SHORT.size
+    if version_of(body) != TIMED:
+        return _sections(body, at)
+    try:
+        length = next(varints(body[at:]), 0)
+        at += len(varint(length))
+        sections = _sections(body, at + length)
+        stops = list(itertools.accumulate((len(section.codes) for section in sections), initial=0))
+        times = Times.unpacked(bytes(body[at : at + length]), stops[-1])
+    except PacketError:
+        raise
+    except ValueError as error:
+        raise PacketError(f"the packet is corrupt: {error}") from None
+    return [
+        own._replace(times=times[a:b])
+        for own, (a, b) in zip(sections, itertools.pairwise(stops), strict=True)
+    ]
+
+
+def _packed_times(sections: list[Section]) -> bytes:
+    times = [section.times for section in sections if section.times]
+    packed = replace(times[0], ticks=np.concatenate([own.ticks for own in times])).packed()
+    return varint(len(packed)) + packed
+
+
+def _sections(body: memoryview, at: int) -> list[Section]:
     if not body[0] & 1:
-        if len(body) <= _SHORT.size:
+        if len(body) <= at:
             raise PacketError("the packet is corrupt: it holds no code")
         _, tag, offset = _SHORT.unpack_from(body)
-        return [Section(tag, offset, _codes(body[_SHORT.size :], 1))]
-    sections, at, total = [], _LONG.size, 0
+        return [Section(tag, offset, _codes(body[at:], 1))]
+    sections, total = [], 0
     while at < len(body):
         if at + _SECTION.size > len(body):
             raise PacketError("the packet is corrupt: a section's header runs past its end")
@@ -139,7 +183,8 @@ def stated_length(head: bytes, code_sizes: dict[int, int]) -> int:
         return max(int(length), HEAD_BYTES)
     if (tag := _SHORT.unpack_from(head)[1]) not in code_sizes:
         raise PacketError("the packet is corrupt, or comes before the calibration of its one row")
-    return _SHORT.size + code_sizes[tag] + _CHECKSUM.size
+    times = 1 + head[_SHORT.size] if version_of(head) == TIMED else 0
+    return _SHORT.size + times + code_sizes[tag] + _CHECKSUM.size
 
 
 def version_of(packet: bytes | memoryview) -> int:

@@ -7,11 +7,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import attrgetter
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 from .._checks import Array
 from .ledger import Ledger, Status
-from .packet import PacketError, Record, Section
+from .packet import PacketError, Record, Section, UnknownFeaturesError
+from .times import Times
 
 MAX_SOURCES = 16_384
 _MOST_FEATURES = 2**25  # over the calibrations of one packet, which inflate many times over
@@ -19,20 +20,27 @@ _RECORDS_KEPT = 16  # for each source, for the sake of late packets
 _TAGS_REPORTED = 64
 
 
-class Link(NamedTuple):
-    """What the link has done to the rows sent so far. The counts are of rows.
-
-    `lost` rows were numbered by a sensor and have not been learned; one that turns up after all
-    becomes `late`. `undecoded` rows came before their calibration and were labelled -1.
-    `waiting_for` holds the tags of those calibrations.
-    """
-
+class _Counts(NamedTuple):
     learned: int
     duplicate: int
     late: int
     lost: int
     undecoded: int
     waiting_for: tuple[int, ...]
+
+
+class Link(_Counts):
+    """What the link has done to the rows sent so far. The counts are of rows.
+
+    `lost` rows were numbered by a sensor and have not been learned; one that turns up after all
+    becomes `late`, if later rows came before it. `undecoded` rows came before their calibration and
+    were labelled -1. `waiting_for` holds the tags of those calibrations.
+
+    `refused` is no part of the tuple. It counts the rows that a model from labels has turned away,
+    since it was made or loaded, for features that it does not know.
+    """
+
+    refused = 0
 
 
 class Delivery(NamedTuple):
@@ -42,6 +50,7 @@ class Delivery(NamedTuple):
     sequence: int
     codes: Array
     status: Status = "duplicate"
+    times: Times | None = None
 
 
 @dataclass
@@ -59,6 +68,9 @@ class Receiver:
     origins: list[Origin] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)
     waiting_for: list[int] = field(default_factory=list)
+    # These are not stored, so a refusal leaves a checkpoint as it was.
+    refusals: dict[int, str] = field(default_factory=dict)  # the cause, by tag
+    n_refused: int = 0
 
     @classmethod
     def knowing(cls, other: Receiver, sections: Iterable[Section]) -> Receiver:
@@ -84,10 +96,20 @@ class Receiver:
     @property
     def link(self) -> Link:
         count = Counter(self.counts)
-        learned = count["new"] + count["late"]
-        lost = count["skipped"] - count["late"]
+        learned = count["new"] + count["overdue"] + count["late"]
+        lost = count["skipped"] - count["overdue"] - count["late"]
         waiting = tuple(self.waiting_for)
-        return Link(learned, count["duplicate"], count["late"], lost, count["undecoded"], waiting)
+        link = Link(learned, count["duplicate"], count["late"], lost, count["undecoded"], waiting)
+        link.refused = self.n_refused
+        return link
+
+    def refuse(self, sections: list[Section], cause: str) -> NoReturn:
+        """Their tags are kept, since later packets of that sensor need not repeat its record."""
+        self.n_refused += sum(len(section.codes) for section in sections)
+        self.refusals.update((s.tag, cause) for s in sections if s.tag not in self._records)
+        while len(self.refusals) > MAX_SOURCES:
+            del self.refusals[next(iter(self.refusals))]
+        raise UnknownFeaturesError(cause) from None
 
     def resolve(self, sections: list[Section]) -> list[Delivery]:
         """Find each section's record, and raise if any is bad. Changes nothing."""
@@ -103,12 +125,13 @@ class Receiver:
                         "features in all"
                     )
             if len(known) != 1:  # two records can share a tag, and a guess could be wrong
-                deliveries.append(Delivery(None, -1, section.codes))
+                deliveries.append(Delivery(None, -1, section.codes, times=section.times))
                 continue
             [record] = known
             if record.calibration.code_size != section.codes.shape[1]:
                 raise PacketError("the packet is corrupt: its codes do not fit their calibration")
-            deliveries.append(Delivery(record, record.first_row + section.offset, section.codes))
+            sequence = record.first_row + section.offset
+            deliveries.append(Delivery(record, sequence, section.codes, "duplicate", section.times))
         return deliveries
 
     def accept(self, sections: list[Section], deliveries: list[Delivery]) -> Iterator[Delivery]:
@@ -116,12 +139,12 @@ class Receiver:
         keys = [(d.record.source, d.record.boot) for d in deliveries if d.record]
         if not all(map(self._origins.__contains__, keys)):
             self._make_room(keys)
-        for section, (record, sequence, codes, _) in zip(sections, deliveries, strict=True):
+        for section, (record, sequence, codes, _, times) in zip(sections, deliveries, strict=True):
             if record is None:
                 self._count("undecoded", len(codes))
                 if section.tag not in self.waiting_for:
                     self.waiting_for = [*self.waiting_for, section.tag][-_TAGS_REPORTED:]
-                yield Delivery(None, sequence, codes)
+                yield Delivery(None, sequence, codes, times=times)
                 continue
             origin = self._origins[record.source, record.boot]
             if section.record:
@@ -130,8 +153,8 @@ class Receiver:
                 self._count("skipped", origin.ledger.skip_to(sequence))
             for start, stop, status in origin.ledger.enter(sequence, sequence + len(codes)):
                 self._count(status, stop - start)
-                rows = codes[start - sequence : stop - sequence]
-                yield Delivery(record, start, rows, status)
+                rows = slice(start - sequence, stop - sequence)
+                yield Delivery(record, start, codes[rows], status, times and times[rows])
 
     def close(self, source: str, boot: int, end: int, may_be_earlier: bool) -> int:
         """Count as lost, and return, the rows at the end of a run that have not come.

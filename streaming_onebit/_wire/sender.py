@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import Array
 from .._encode.encoder import Run
 from .packet import RECORD_ROWS, Record, Section, pack
+from .times import Times
 
 REPEAT_ROWS = 2048
 REPEAT_AGES = (0, 1, 5, 25, 125)  # a loss costs few rows, and the repeats few bytes
@@ -23,7 +24,8 @@ class Sender:
     age: int = 0  # how many packets have referred to the record
     repeat_at: int = 0  # the row by which it is sent again
 
-    def packet(self, runs: Iterable[Run]) -> bytes:
+    def packet(self, runs: Iterable[Run], times: Times | None = None) -> bytes:
+        """`times` has one for each code."""
         stretches: list[tuple[Record, int, list[Array]]] = []
         for calibration, sequence, codes in runs:
             while len(codes):
@@ -40,7 +42,12 @@ class Sender:
                 stretches[-1][2].append(codes[:room])
                 codes, sequence = codes[room:], sequence + room
         version = max([1] + [stretch[0].calibration.version for stretch in stretches])
-        return pack([self._section(*stretch) for stretch in stretches], version)
+        sections = [self._section(*stretch) for stretch in stretches]
+        for i, section in enumerate(sections):
+            if times:
+                n_rows = len(section.codes)
+                sections[i], times = section._replace(times=times[:n_rows]), times[n_rows:]
+        return pack(sections, version)
 
     def _section(self, record: Record, sequence: int, parts: list[Array]) -> Section:
         codes = parts[0] if len(parts) == 1 else np.concatenate(parts)

@@ -19,11 +19,21 @@ __all__ = ["label_packets", "merge_models", "stored_models"]
 
 _LABELS = "key", "source", "boot", "start + place AS sequence", "label", "error"
 _WINDOWS = "(start + place) * hop AS first_row", "(start + place) * hop + length - 1 AS last_row"
+_DETAILS = (
+    "get(names, place) AS name",
+    "get(times, place) AS time",
+    "get(distances, place) AS distance",
+    "try_element_at(events, cast(start + place AS string)) AS event",
+)
 _BRANCHES = 8  # of the tree of merges, where it meets the driver
 
 
 def label_packets(
-    packets: DataFrame, model: OneBitClusterer, *, idle_seconds: float | None = None
+    packets: DataFrame,
+    model: OneBitClusterer,
+    *,
+    idle_seconds: float | None = None,
+    details: bool = False,
 ) -> DataFrame:
     """Label a stream of packets, with a model of its own for each key.
 
@@ -35,6 +45,9 @@ def label_packets(
         Each key starts from a copy of this.
     idle_seconds
         Forget a key's model after this long without a packet.
+    details
+        Add the columns name, time (as text), distance and event. A model with names always has
+        them.
 
     Returns
     -------
@@ -58,7 +71,8 @@ def label_packets(
         idle_ms = max(round(1000 * positive_number("idle_seconds", idle_seconds)), 1)
         timeout = "ProcessingTimeTimeout"
         let_finite_queries_end(packets.sparkSession)
-    function = functools.partial(update, model.__getstate__(), idle_ms)
+    details = details or bool(model.names)
+    function = functools.partial(update, model.__getstate__(), idle_ms, details)
     groups, schema = (
         packets.select("key", "packet").groupBy("key"),
         f"key {types['key']}, json string",
@@ -67,7 +81,9 @@ def label_packets(
         groups.applyInPandasWithState(function, schema, "model binary", "append", timeout)
         .selectExpr("key", f"inline(from_json(json, '{STRETCHES}', map('mode', 'FAILFAST')))")
         .selectExpr("*", "posexplode(labels) AS (place, label)")
-        .selectExpr(*_LABELS, *(_WINDOWS if core_of(model).plan else ()))
+        .selectExpr(
+            *_LABELS, *(_WINDOWS if core_of(model).plan else ()), *(_DETAILS if details else ())
+        )
     )
 
 

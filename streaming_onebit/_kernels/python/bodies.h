@@ -32,5 +32,5 @@ static void slide(ob_windows *w, ob_rows rows, int is_peeking, float *scratch, d
 }
 
 static const ob_loops LOOPS = {
-    follow,  encode,  slide,     look_through, rescale,    learn,     deposit,     remeasure,
-    regroup, try_steps, decode_all, label_rows, best_path, signs_times, signs_weighted};
+    follow, encode, slide, look_through, rescale, learn, deposit, remeasure, regroup, try_steps,
+    decode_all, label_rows, place_cells, weigh_rows, best_path, signs_times, signs_weighted};

@@ -131,6 +131,6 @@ cdef class DictLearner:
         loops.encode(self.view.c.codec, rows, sequence, <void *>self.code.floats, self.space.floats)
         self.encoder.sequence = sequence + 1
         self.engine.look_through(self.view)
-        loops.learn(&self.engine.m, &self.view.c, self.source, <uint8_t *>self.code.floats, 1, sequence, &label)
+        loops.learn(&self.engine.m, &self.view.c, self.source, <uint8_t *>self.code.floats, 1, sequence, &label, NULL)
         if is_restart_due(&self.engine.m):
             return RESTART

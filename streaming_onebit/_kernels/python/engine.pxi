@@ -33,7 +33,7 @@ cdef class Engine:
     cdef View view  # that the model now looks through
     cdef object arrays
 
-    def __cinit__(self, state, settings, uint64_t seed):
+    def __cinit__(self, state, settings, uint64_t seed, metric):
         cdef ob_model *m = &self.m
         m.features, m.most_cells, m.capacity = len(state.origin), settings.n_cells, settings.capacity
         m.fewest_clusters, m.most_clusters = settings.fewest, settings.most
@@ -43,7 +43,7 @@ cdef class Engine:
         if m.most_cells % 8 or not 0 < m.most_clusters < m.most_cells or m.capacity < 4:
             raise ValueError("the settings are out of range")
         cdef size_t per_cell = (m.most_cells + 1) * m.stride, per_cluster = OB_EIGHTS(m.most_clusters) * m.stride
-        self.arrays = list(vars(state).values())
+        self.arrays = [*vars(state).values(), metric]
         m.clock = <ob_clock *>records(state.clock, sizeof(ob_clock), 1)
         m.origin, m.unit = <double *>data(state.origin, F8, m.features), <double *>data(state.unit, F8, m.features)
         m.cells = <ob_cell *>records(state.cells, sizeof(ob_cell), m.most_cells + 1)
@@ -56,6 +56,11 @@ cdef class Engine:
         m.slots = <ob_slot *>records(state.slots, sizeof(ob_slot), m.capacity)
         m.codes = <uint8_t *>data(state.codes, U1, m.capacity * m.code_size)
         m.centre_codes = <uint8_t *>data(state.centre_codes, U1, OB_VARIANTS * m.most_clusters * m.code_size)
+        if metric is not None:
+            m.n_axes = extent(metric.axes, 0, 1)
+            m.axes = <float *>data(metric.axes, F4, m.n_axes * m.stride)
+            m.cell_variances = <float *>data(metric.variances, F4, m.clock.n_cells * axis_stride(m))
+            m.reaches = <float *>data(metric.reaches, F4, m.clock.n_cells * axis_stride(m))
         self.work = Scratch(ob_lay_out(m, NULL) // 4)
         self.scores = Scratch(3 * m.stride + 3 * OB_EIGHTS(m.most_clusters))
         ob_lay_out(m, <char *>self.work.floats)
@@ -63,10 +68,20 @@ cdef class Engine:
             m.inverse_unit[j] = ob_inverse(m.unit[j])
         for j in range(<size_t>m.clock.n_cells):
             m.lightness[j] = 1 / m.cells[j].weight
+        if m.n_axes:
+            loops.place_cells(m)
 
     @property
     def n_rows(self):
         return self.m.clock.n_rows
+
+    @property
+    def n_events(self):
+        return self.m.clock.n_events
+
+    @property
+    def rows_to_alarm(self):
+        return rows_to_alarm(&self.m)
 
     @property
     def is_due(self):
@@ -90,8 +105,11 @@ cdef class Engine:
         cdef float *rows = <float *>data(track.visits, F4, 3 * room)
         return ob_source(<ob_track *>records(track.summary, sizeof(ob_track), 1), rows, rows + room, rows + 2 * room)
 
-    def learn(self, View view not None, track, codes, uint64_t sequence):
-        """Each code's id, given before it is learned. It stops early if a restart falls due."""
+    def learn(self, View view not None, track, codes, uint64_t sequence, distances=None):
+        """Each code's id, given before it is learned. It stops early if a restart falls due.
+
+        `distances`, if given, gets their squared distances.
+        """
         self.check_room(view)
         self.look_through(view)
         cdef size_t count = extent(codes, 0)
@@ -99,8 +117,9 @@ cdef class Engine:
         cdef ob_source source = self.source_of(track)
         ids = empty(I8, count)
         cdef void *out = cnp.PyArray_DATA(ids)
+        cdef void *far = NULL if distances is None else data(distances, F4, count)
         with nogil:
-            count = loops.learn(&self.m, &view.c, source, bits, count, sequence, out)
+            count = loops.learn(&self.m, &view.c, source, bits, count, sequence, out, far)
         return ids if count == len(ids) else ids[:count]
 
     def decode(self, View view not None, codes, variants):
@@ -113,18 +132,36 @@ cdef class Engine:
                          data(variants, U1, count), cnp.PyArray_DATA(rows), cnp.PyArray_DATA(noises), space.floats)
         return rows, noises
 
-    def label(self, array, distances=None, bint is_decoded=False):
-        """Each row's nearest centre. `distances`, if given, gets all the squared distances."""
-        cdef ob_rows rows = as_rows(array, self.m.features)
-        cdef void *table = NULL if distances is None else data(distances, F4, rows.count * self.m.clock.n_clusters)
-        cdef ob_scaling scaling
-        cdef size_t j, n = self.m.features
+    cdef object scale(self, ob_scaling *scaling, bint is_decoded):
+        cdef size_t n = self.m.features
         origin, inverse_unit = np.zeros(n), np.ones(n)
         if not is_decoded:
             memcpy(cnp.PyArray_DATA(origin), self.m.origin, 8 * n)
             memcpy(cnp.PyArray_DATA(inverse_unit), self.m.inverse_unit, 8 * n)
-        kept = fill_scaling(&scaling, origin, inverse_unit)
-        labels = empty(I4, rows.count)
+        return fill_scaling(scaling, origin, inverse_unit)
+
+    def weigh(self, array, costs=None, bint is_decoded=False, noises=None):
+        """For a model from labels: each row's regime and squared distance. `noises` must be those that
+        `decode` gave last."""
+        cdef ob_rows rows = as_rows(array, self.m.features)
+        cdef void *table = NULL if costs is None else data(costs, F4, rows.count * self.m.clock.n_clusters)
+        cdef void *noise = NULL if noises is None else data(noises, F4, rows.count)
+        cdef ob_scaling scaling
+        if not self.m.n_axes:
+            raise ValueError("the model is not from labels")
+        kept, labels, distances = self.scale(&scaling, is_decoded), empty(I4, rows.count), empty(F4, rows.count)
+        if loops.weigh_rows(&self.m, &scaling, rows, noise, cnp.PyArray_DATA(labels), cnp.PyArray_DATA(distances), table):
+            raise OverflowError
+        return labels, distances
+
+    def label(self, array, distances=None, bint is_decoded=False):
+        """Each row's nearest centre. `distances`, if given, gets all the squared distances."""
+        if self.m.n_axes:
+            return self.weigh(array, distances, is_decoded)[0]
+        cdef ob_rows rows = as_rows(array, self.m.features)
+        cdef void *table = NULL if distances is None else data(distances, F4, rows.count * self.m.clock.n_clusters)
+        cdef ob_scaling scaling
+        kept, labels = self.scale(&scaling, is_decoded), empty(I4, rows.count)
         cdef void *out = cnp.PyArray_DATA(labels)
         cdef Scratch space = Scratch(3 * self.m.stride + 3 * OB_EIGHTS(self.m.most_clusters))
         with nogil:
@@ -135,8 +172,12 @@ cdef class Engine:
     cdef int64_t id_of(self, double *row) noexcept:
         cdef ob_scaling scaling = ob_scaling(self.m.features, self.m.origin, self.m.inverse_unit, NULL, NULL)
         cdef int32_t label
-        loops.label_rows(&self.m, &scaling, ob_rows(<char *>row, 1, self.m.features, True), &label, NULL,
-                         self.scores.floats)
+        cdef float distance
+        cdef ob_rows rows = ob_rows(<char *>row, 1, self.m.features, True)
+        if self.m.n_axes:
+            loops.weigh_rows(&self.m, &scaling, rows, NULL, &label, &distance, NULL)
+        else:
+            loops.label_rows(&self.m, &scaling, rows, &label, NULL, self.scores.floats)
         return self.m.clusters[label].id
 
     def deposit(self, cells, means, variances):

@@ -22,7 +22,7 @@ cdef extern from "loops.h" nogil:
         size_t count, width
         int is_double
     ctypedef struct ob_span:
-        double rows, due, sampled, sampled_share, usual_energy, clip, strain, allowance
+        double rows, due, sampled, sampled_share, usual_energy, clip, strain, wild_run, allowance
         double n_landmarks, n_mapped, unfaded, cheapest, unmapped, mapped_rows, gappy_rows, anchored_at
     ctypedef struct ob_moments:
         size_t features
@@ -78,12 +78,12 @@ cdef extern from "loops.h" nogil:
         int16_t cluster
         uint8_t variant
     ctypedef struct ob_track:
-        int64_t n_rows, revised_row, cluster, id
+        int64_t n_rows, revised_row, cluster, id, n_far, is_unknown, is_late
         float lately_error, usually_error, restlessness
     ctypedef struct ob_clock:
         int64_t n_rows, n_cells, n_clusters, n_stored, n_events, n_regroups, next_id, current
         int64_t head, run_rows, regrouped_row, patience, revised_row, review_row
-        int64_t coded_row, coded_calibration, is_standardized
+        int64_t coded_row, coded_calibration, is_standardized, is_pinned
         double row_weight, overlap, thinness, elongation, strain
 
     ctypedef struct ob_source:
@@ -124,6 +124,10 @@ cdef extern from "loops.h" nogil:
         ob_slot *slots
         uint8_t *codes
         uint8_t *centre_codes
+        size_t n_axes
+        const float *axes
+        const float *cell_variances
+        const float *reaches
 
     ctypedef struct ob_loops:
         int (*follow)(ob_moments *, ob_rows, int, size_t *, void *) noexcept nogil
@@ -131,10 +135,12 @@ cdef extern from "loops.h" nogil:
         void (*signs_times)(void *, size_t, size_t, void *, void *) noexcept nogil
         void (*signs_weighted)(void *, size_t, size_t, void *, void *) noexcept nogil
         void (*look_through)(ob_model *, ob_view *) noexcept nogil
-        size_t (*learn)(ob_model *, ob_view *, ob_source, void *, size_t, uint64_t, void *) noexcept nogil
+        size_t (*learn)(ob_model *, ob_view *, ob_source, void *, size_t, uint64_t, void *, void *) noexcept nogil
         void (*decode_all)(ob_model *, ob_view *, void *, size_t, size_t, void *, void *,
                            void *, void *) noexcept nogil
         int (*label_rows)(ob_model *, ob_scaling *, ob_rows, void *, void *, void *) noexcept nogil
+        int (*weigh_rows)(ob_model *, ob_scaling *, ob_rows, void *, void *, void *, void *) noexcept nogil
+        void (*place_cells)(ob_model *) noexcept nogil
         void (*deposit)(ob_model *, void *, void *, void *, size_t) noexcept nogil
         void (*slide)(ob_windows *, ob_rows, int, void *, void *) noexcept nogil
         void (*best_path)(void *, size_t, size_t, float, void *) noexcept nogil
@@ -144,8 +150,10 @@ cdef extern from "loops.h" nogil:
         void (*try_steps)(ob_model *, size_t, int, void *) noexcept nogil
     size_t ob_lay_out(ob_model *, char *)
     bint is_restart_due(ob_model *)
+    int64_t rows_to_alarm(ob_model *)
+    size_t axis_stride(ob_model *)
     size_t OB_STRIDE(size_t)
-    enum: OB_HAAR, OB_LANDMARKS, OB_OVERFLOW, OB_GAPS, OB_MOST_BANDS, OB_LANES, OB_EVENTS, OB_VARIANTS
+    enum: OB_HAAR, OB_LANDMARKS, OB_OVERFLOW, OB_GAPS, OB_MOST_BANDS, OB_LANES, OB_EVENTS, OB_VARIANTS, OB_UNKNOWN_FROM
     const double OB_LARGEST, OB_ASLEEP, OB_BURST, OB_CLIP
     double ob_inverse(double)
     size_t OB_PADDED(size_t)

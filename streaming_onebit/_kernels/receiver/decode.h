@@ -4,7 +4,7 @@
 
 #include "../sensor/rotate.h"
 #include "../simd/search.h"
-#include "model.h"
+#include "taught.h"
 
 #define OB_FARTHEST 1e12 /* in units, so that weighted squares fit a float */
 
@@ -32,11 +32,7 @@ static void look_through(ob_model *m, const ob_view *view)
         m->step_squares[j] = step * step;
     }
     m->largest_amplitude = (float)OB_FARTHEST / largest;
-}
-
-static inline int gain_in(const ob_codec *codec, const uint8_t *code)
-{
-    return codec->has_gain ? code[(codec->n_bits + 7) / 8] : 128;
+    if (is_taught(m)) spread_noise(m);
 }
 
 static inline float amplitude_of(const ob_model *m, const ob_view *view, const uint8_t *code)

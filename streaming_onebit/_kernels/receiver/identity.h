@@ -8,7 +8,8 @@
 
 static inline void record_event(ob_model *m, int kind, int64_t cluster, int64_t other)
 {
-    ob_event event = {kind, m->clock->n_rows, cluster, other};
+    int64_t n_rows = m->clock->n_rows + (kind >= OB_UNKNOWN); /* an alarm comes before its row is counted */
+    ob_event event = {kind, n_rows, cluster, other};
     m->events[m->clock->n_events++ % OB_EVENTS] = event;
 }
 

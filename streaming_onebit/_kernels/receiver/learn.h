@@ -134,27 +134,39 @@ static inline void learn_row(ob_model *m, const ob_view *view, const uint8_t *co
     accumulate(m, label, surprise, noise_of(m, view, code), longest_run(m, lasting), OB_RULE(shuffled_rows) && is_shuffled(m, track), is_clear);
 }
 
-/* Returns the code's steady label. A row that thinning would skip is decoded only if a glance leaves doubt. */
-static inline size_t learn_code(ob_model *m, const ob_view *view, ob_source source, const uint8_t *code, uint32_t variant)
+/* These two return the code's steady label. `distance`, unless it is NULL, gets its squared distance.
+ * A row that thinning would skip is decoded only if a glance leaves doubt. */
+static inline size_t learn_code(ob_model *m, const ob_view *view, ob_source source, const uint8_t *code, uint32_t variant, float *distance)
 {
-    ob_clock *clock = m->clock;
     float lasting = persistence(m, source.track);
-    size_t k = n_clusters_of(m), nearest = can_glance(clock, view) ? glance(m, view, code, variant) : k;
+    size_t k = n_clusters_of(m), nearest = can_glance(m->clock, view) ? glance(m, view, code, variant) : k;
     int is_clear = nearest < k && surprise_at(m, nearest) <= OB_ORDINARY, is_decoded = !is_clear || is_sampled(m, nearest);
-    clock->row_weight *= m->growth;
     if (is_decoded) decode(m, view, code, variant, m->row, m->rotated);
     if (!is_clear) nearest = nearest_centre(m, view);
     size_t before = (size_t)source.track->cluster, label = steady_label(m, source, nearest, lasting);
     float surprise = surprise_at(m, nearest);
     note_nearest(m, source, nearest);
-    note_strain(clock, surprise);
+    if (distance) *distance = squared_distance_of(m, noise_of(m, view, code));
+    int is_suspect = surprise > OB_ORDINARY && (can_alarm(m) || source.track->is_unknown);
+    float far = is_suspect ? alarming_distance(m, source.track, noise_of(m, view, code)) : 0;
+    if (!watch(m, source.track, view->codec, code, far, label) && m->clock->is_pinned) return label;
+    note_strain(m->clock, surprise);
     if (is_decoded)
         learn_row(m, view, code, source.track, label, surprise, lasting, label != before || lasting == 0, is_clear);
     else
-        m->clusters[label].skipped += clock->row_weight;
-    store(m, (ob_slot){clock->n_rows, view->number, (int16_t)label, (uint8_t)variant}, code, ob_code_size(view->codec));
-    m->clusters[label].last_row = clock->n_rows++;
-    clock->current = (int64_t)label;
+        m->clusters[label].skipped += m->clock->row_weight;
+    return label;
+}
+
+static size_t follow_code(ob_model *m, const ob_view *view, ob_source source, const uint8_t *code, uint32_t variant, float *distance)
+{
+    float noise = noise_of(m, view, code), far;
+    decode(m, view, code, variant, m->row, m->rotated);
+    size_t cell = weigh(m, noise, &far), nearest = (size_t)m->cells[cell].cluster;
+    size_t label = steady_label(m, source, nearest, persistence(m, source.track));
+    note_nearest(m, source, nearest);
+    if (watch(m, source.track, view->codec, code, far, label) && label == nearest && far < OB_FOLLOWED_WITHIN) follow_drift(m, cell, noise);
+    if (distance) *distance = far;
     return label;
 }
 
@@ -169,21 +181,30 @@ static inline int is_regroup_due(const ob_model *m)
     return waited >= (int64_t)m->most_cells << patience || 8 * (waited + 1) > clock->regrouped_row || clock->row_weight > OB_HEAVIEST_ROW;
 }
 
-/* Learn codes of one calibration from one source, and give each one's id before it is learned.
- * Returns how many were taken: all, unless the paper's model is due to restart. */
+/* Learn codes of one calibration from one source, and give each one's id before it is learned, and its
+ * squared distance unless `distances` is NULL. Returns how many were taken: all, unless the paper's model is due to restart. */
 static size_t learn(ob_model *m, const ob_view *view, ob_source source, const uint8_t *codes, size_t count,
-                    uint64_t sequence, int64_t *ids)
+                    uint64_t sequence, int64_t *ids, float *distances)
 {
+    ob_clock *clock = m->clock;
     size_t size = ob_code_size(view->codec), i = 0;
     uint32_t variant = (uint32_t)(sequence % view->codec->variants);
-    int64_t rescale_turns = m->clock->overlap ? 2 * OB_RESCALE_TURNS : OB_RESCALE_TURNS;
+    int64_t rescale_turns = clock->overlap ? 2 * OB_RESCALE_TURNS : OB_RESCALE_TURNS;
     for (; i < count && !is_restart_due(m); i++) {
-        ids[i] = m->clusters[learn_code(m, view, source, codes + i * size, variant)].id;
+        const uint8_t *code = codes + i * size;
+        float *distance = distances ? distances + i : NULL;
+        int64_t number = clock->n_rows;
+        clock->row_weight *= m->growth;
+        size_t label = is_taught(m) ? follow_code(m, view, source, code, variant, distance) : learn_code(m, view, source, code, variant, distance);
+        store(m, (ob_slot){number, view->number, (int16_t)label, (uint8_t)variant}, code, size);
+        m->clusters[label].last_row = clock->n_rows++;
+        clock->current = (int64_t)label;
+        ids[i] = m->clusters[label].id;
         variant = variant + 1 < view->codec->variants ? variant + 1 : 0;
         if (!is_regroup_due(m)) continue;
         regroup(m, 0);
         code_centres(m, view);
-        if (m->clock->n_regroups % rescale_turns) continue;
+        if (is_taught(m) || clock->n_regroups % rescale_turns) continue;
         rescale(m, view);
         look_through(m, view);
     }

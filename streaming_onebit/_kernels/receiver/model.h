@@ -12,6 +12,8 @@
 #define OB_STRIDE(features) (((features) + 15) / 16 * 16)
 #define OB_EVENTS 256
 #define OB_STRAIN_LIMIT 12 /* eight rows at three times the usual squared distance */
+#define OB_UNKNOWN_FROM 9  /* a squared distance, in usual ones, beyond which a row does not fit */
+#define OB_ALARM_ROWS 5    /* that do not fit, and are no glitch */
 
 /* A weighted set of rows. Weights and masses are in rows once divided by the clock's `row_weight`. */
 typedef struct {
@@ -35,7 +37,7 @@ typedef struct {
     int64_t id, last_row;
 } ob_cluster;
 
-enum { OB_APPEARED, OB_SPLIT, OB_MERGED, OB_RETIRED };
+enum { OB_APPEARED, OB_SPLIT, OB_MERGED, OB_RETIRED, OB_UNKNOWN, OB_KNOWN };
 typedef struct {
     int64_t kind, row, cluster, other; /* `other` is -1 if there is none */
 } ob_event;
@@ -53,6 +55,8 @@ typedef struct {
     int64_t n_rows;                    /* in the shares below */
     int64_t revised_row;               /* the clock's, as last seen */
     int64_t cluster, id;               /* its steady label */
+    int64_t n_far, is_unknown;         /* alarms.h */
+    int64_t is_late;                   /* these rows are out of sequence, and raise no alarm */
     float lately_error, usually_error; /* how badly the two shares below have foretold its rows */
     float restlessness;                /* its changes of label lately */
 } ob_track;
@@ -75,6 +79,7 @@ typedef struct {
     int64_t review_row;    /* when the clusters are next counted, or the paper's model restarts */
     int64_t coded_row, coded_calibration; /* when the centres were last coded, and how */
     int64_t is_standardized;
+    int64_t is_pinned; /* its regimes have names, so none comes or goes, and unknown rows are not learned */
     double row_weight; /* of the newest row: it grows, so that nothing else need fade row by row */
     double overlap;    /* as in a view */
     double thinness;   /* the share of a cluster's scatter that lies along the gap to another */
@@ -117,6 +122,13 @@ typedef struct {
     uint8_t *codes;
     uint8_t *centre_codes; /* most_clusters for each of OB_VARIANTS: glance.h */
 
+    /* Only a model from labels has these: taught.h. A cell has an entry for each axis, and one more for
+     * each other direction; rows of them are `axis_stride` apart. */
+    size_t n_axes;
+    const float *axes;           /* a vector for each, all orthonormal */
+    const float *cell_variances; /* that tell the cells apart */
+    const float *reaches;        /* wider ones, that tell what is unknown */
+
     /* These follow from the above. */
     double *inverse_unit;
     float *lightness;       /* 1 / weight of each cell */
@@ -124,13 +136,18 @@ typedef struct {
     float *shift, *stretch; /* of the view in use; a shift for each anchor */
     float largest_amplitude, squared_stretch;
     float *step_squares;
+    float *places;       /* the cells' means along the axes */
+    float *freedoms;     /* the directions that each entry stands for */
+    float *noise_shares; /* of the view in use */
 
     /* Scratch. */
-    float *row, *rotated, *to_clusters, *to_cells, *costs, *hollow;
+    float *row, *rotated, *to_clusters, *to_cells, *costs, *hollow, *squares;
     double *products, *sums, *columns;
     int32_t *indices;
     ob_cluster *new_clusters;
 } ob_model;
+
+static inline size_t axis_stride(const ob_model *m) { return m->n_axes ? OB_STRIDE(m->n_axes + 1) : 0; }
 
 static inline void *ob_take(char *block, size_t *used, size_t count, size_t size)
 {
@@ -149,6 +166,10 @@ static inline size_t ob_lay_out(ob_model *m, char *block)
     OB_TAKE(shift, OB_LANDMARKS * m->stride);
     OB_TAKE(stretch, m->stride);
     OB_TAKE(step_squares, m->stride);
+    OB_TAKE(places, (cells + 1) * axis_stride(m));
+    OB_TAKE(freedoms, axis_stride(m));
+    OB_TAKE(noise_shares, axis_stride(m));
+    OB_TAKE(squares, (cells + 3) * axis_stride(m));
     OB_TAKE(row, 2 * m->stride);
     OB_TAKE(rotated, 2 * padded);
     OB_TAKE(to_clusters, k);
@@ -169,12 +190,18 @@ static inline size_t n_clusters_of(const ob_model *m) { return (size_t)m->clock-
 static inline int is_counted(const ob_model *m) { return m->fewest_clusters < m->most_clusters; }
 static inline int is_strained(const ob_clock *clock) { return clock->strain > OB_STRAIN_LIMIT; }
 static inline int are_coded(const ob_clock *clock) { return clock->coded_row > clock->revised_row; }
+static inline int is_taught(const ob_model *m) { return m->n_axes > 0; }
 static inline int is_restart_due(const ob_model *m) { return m->is_symmetric && m->clock->n_rows >= m->clock->review_row; }
 static inline float *mean_of(const ob_model *m, size_t cell) { return m->means + cell * m->stride; }
 static inline float *variance_of(const ob_model *m, size_t cell) { return m->variances + cell * m->stride; }
 static inline float *distances_of(const ob_model *m, size_t cell) { return m->distances + cell * m->most_cells; }
 static inline float *centre_of(const ob_model *m, size_t cluster) { return m->centres + cluster * m->stride; }
 static inline float *recent_of(const ob_model *m, size_t cluster) { return m->recents + cluster * m->stride; }
+
+static inline int gain_in(const ob_codec *codec, const uint8_t *code) { return codec->has_gain ? code[(codec->n_bits + 7) / 8] : 128; }
+
+/* A change of regime is in several windows, which fit neither. */
+static inline int64_t rows_to_alarm(const ob_model *m) { return OB_ALARM_ROWS + (int64_t)(m->clock->overlap * 3 / 4); }
 
 /* Of a row from its centre, over all clusters. */
 static inline double usual_scatter(const ob_model *m)

@@ -95,34 +95,39 @@ static void recount(ob_model *m, ob_partition *p)
     m->clock->review_row = m->clock->n_rows + (int64_t)lesser(greater((double)wait, OB_SHORTEST_COUNT), OB_LONGEST_COUNT);
 }
 
-/* Every other time, a spectral start is tried: in the cluster that promises most, or in any.
- * `rounds` more are tried in every cluster, and force a count. */
+/* Clusters come and go. Every other time, a spectral start is tried: in the cluster that promises most,
+ * or in any. `rounds` more are tried in every cluster, and force a count. */
+static void revise(ob_model *m, ob_partition *p, uint64_t turn, int rounds)
+{
+    const ob_clock *clock = m->clock;
+    if (is_counted(m) && (rounds || clock->n_rows >= clock->review_row || (is_strained(clock) && turn % 2))) recount(m, p);
+    if (!is_counted(m) && turn % 4 == 1 && !rounds && OB_RULE(ids_taken_back)) take_back_an_id(m, p);
+    give_out_ids(m, p, rounds > 0);
+    if (p->k < m->most_clusters || p->k < 2) return;
+    if (turn % 2 == 0 && OB_RULE(swaps)) try_swap(p, turn % 4 ? ob_splitmix(m->seed, turn) % p->k : best_split(p, -INFINITY, 0, 0));
+    for (size_t i = 0; i < (size_t)rounds * p->k; i++) try_swap(p, i % p->k);
+    if ((turn % 2 || rounds) && OB_RULE(rare_regimes)) rescue_rare_regime(p);
+}
+
 static void regroup(ob_model *m, int rounds)
 {
     ob_clock *clock = m->clock;
     uint64_t turn = (uint64_t)clock->n_regroups++;
     clock->patience += clock->patience < (are_coded(clock) ? OB_CLEAR_PATIENCE : OB_PATIENCE);
     close_run(m);
-    if (are_coded(clock)) measure_cells(m);
+    if (are_coded(clock) || is_taught(m)) measure_cells(m);
     fade(m);
     clock->regrouped_row = clock->n_rows;
-    if (m->is_symmetric) {
+    if (m->is_symmetric || is_taught(m)) {
         place_centres(m);
         return;
     }
     if (OB_RULE(outliers_discounted)) discount_outliers(m);
     if (OB_RULE(blur_discounted)) discount_blurred(m);
-    retire(m);
+    if (!clock->is_pinned) retire(m);
     ob_partition p = present_partition(m);
     refine(&p, 2);
-    if (is_counted(m) && (rounds || clock->n_rows >= clock->review_row || (is_strained(clock) && turn % 2))) recount(m, &p);
-    if (!is_counted(m) && turn % 4 == 1 && !rounds && OB_RULE(ids_taken_back)) take_back_an_id(m, &p);
-    give_out_ids(m, &p, rounds > 0);
-    if (p.k == m->most_clusters && p.k > 1) {
-        if (turn % 2 == 0 && OB_RULE(swaps)) try_swap(&p, turn % 4 ? ob_splitmix(m->seed, turn) % p.k : best_split(&p, -INFINITY, 0, 0));
-        for (size_t i = 0; i < (size_t)rounds * p.k; i++) try_swap(&p, i % p.k);
-        if ((turn % 2 || rounds) && OB_RULE(rare_regimes)) rescue_rare_regime(&p);
-    }
+    if (!clock->is_pinned) revise(m, &p, turn, rounds);
     settle_clusters(m, &p);
 }
 

@@ -84,9 +84,10 @@ static inline int is_in_range(const ob_model *m, const ob_view *view, const floa
 }
 
 /* Move to the units that suit this view, and put the origin, where floats are finest, at the
- * heaviest cell. */
+ * heaviest cell. A model from labels keeps those that it was taught in. */
 static void rescale(ob_model *m, const ob_view *view)
 {
+    if (is_taught(m)) return;
     close_run(m);
     m->clock->overlap = view->overlap;
     size_t n = (size_t)m->clock->n_cells, k = (size_t)m->clock->n_clusters, heaviest = 0;

@@ -70,6 +70,7 @@ static inline size_t settle(const ob_model *m, ob_source source, size_t cluster)
 /* The log likelihood that a unit of squared distance is worth, for a row of this cluster. */
 static inline float precision_in(const ob_model *m, size_t cluster)
 {
+    if (is_taught(m)) return 0.5f;
     if (m->clock->overlap) return OB_PENALTY / (OB_WINDOW_PENALTY * (float)usual_scatter(m) + 1e-30f);
     return 1 / (2 * (float)m->clock->thinness * m->clusters[cluster].scatter + 1e-30f);
 }
@@ -87,7 +88,7 @@ static inline size_t steady_label(const ob_model *m, ob_source source, size_t ne
         leads[c] = lead > 0 ? lead < 1e30f ? lead : 1e30f : 0;
     }
     for (size_t c = 0; c < k; c++) rival = leads[c] > leads[rival] ? c : rival;
-    float excess = m->clock->overlap && OB_RULE(restless_labels) ? (float)greater(track->restlessness - OB_FREE_CHANGES, 0) : 0;
+    float excess = m->clock->overlap && !is_taught(m) && OB_RULE(restless_labels) ? (float)greater(track->restlessness - OB_FREE_CHANGES, 0) : 0;
     int changes = leads[rival] > OB_PENALTY * lasting * (1 + 2 * excess * excess);
     track->restlessness += (float)changes + OB_NO_DENORMAL - track->restlessness / OB_RESTLESS_WINDOWS;
     return changes ? settle(m, source, rival) : own;

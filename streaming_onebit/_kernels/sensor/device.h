@@ -9,17 +9,24 @@
 #define OB_CODES_IN(rows) ((size_t)(rows))
 #define OB_MOST_ROWS OB_MOST_CODES
 #endif
+#define OB_MOST_TIME_BYTES 22
 #define OB_EMPTY_PACKET 9 /* the length of one without codes, which need not be sent */
 /* The room that a packet of so many rows may need. */
 #define OB_PACKET_ROOM(rows, source_length) \
-    (36 + (source_length) + sizeof OB_CALIBRATION + OB_CODES_IN(rows) * OB_CODE_SIZE)
+    (36 + OB_MOST_TIME_BYTES + (source_length) + sizeof OB_CALIBRATION + OB_CODES_IN(rows) * OB_CODE_SIZE)
+
+/* Since 1970 in UTC; or, with OB_SINCE_ANY subtracted, since any moment, such as the reset. */
+enum { OB_SECONDS = 2, OB_MILLISECONDS = 6, OB_MICROSECONDS = 10, OB_SINCE_ANY = 2 };
 
 /* Set `source` (at most 255 bytes of UTF-8) and `boot`, and leave the rest zero.
- * `boot` must differ after each reset: a counter in flash, or a random number. */
+ * `boot` must differ after each reset: a counter in flash, or a random number.
+ * To send times, also set `time`, `step` and `time_unit`. They may be set anew before any packet. */
 typedef struct {
     const char *source;
     uint32_t boot, tag, age;
     uint64_t sequence, first_row, repeat_at;
+    uint64_t time, step; /* of the next row, which moves on by itself; and between rows, or 0 for no times */
+    uint8_t time_unit;
     float scratch[OB_PADDED(OB_WIDTH)];
 #ifdef OB_WINDOW
     ob_windows windows;
@@ -74,6 +81,28 @@ static inline uint8_t *ob_put(uint8_t *at, uint64_t value, int bytes)
     return at;
 }
 
+/* Seven bits to a byte, of twice the value, since the format also has negative ones. */
+static inline uint8_t *ob_put_ticks(uint8_t *at, uint64_t ticks)
+{
+    for (ticks *= 2; ticks > 127; ticks >>= 7) *at++ = (uint8_t)(ticks | 128);
+    *at = (uint8_t)ticks;
+    return at + 1;
+}
+
+/* Of so many codes, if the next row has this time. */
+static inline uint8_t *ob_put_times(const ob_sensor *sensor, uint64_t time, size_t n_codes, uint8_t *start)
+{
+    uint64_t step = sensor->step;
+#ifdef OB_WINDOW
+    time += step * (sensor->windows.countdown - 1);
+    step *= OB_HOP;
+#endif
+    uint8_t *at = ob_put_ticks(ob_put(start + 1, sensor->time_unit, 1), time);
+    if (n_codes > 1) at = ob_put_ticks(at, step * (n_codes - 1));
+    *start = (uint8_t)(at - start - 1);
+    return at;
+}
+
 static inline uint32_t ob_crc32(const uint8_t *at, const uint8_t *end)
 {
     uint32_t crc = 0xFFFFFFFFu;
@@ -102,7 +131,9 @@ static inline size_t ob_encode(ob_sensor *sensor, const float *rows, size_t n_ro
 {
     size_t source_length = sensor->source ? strlen(sensor->source) : 256;
     if (!n_rows || n_rows > OB_MOST_ROWS || source_length > 255) return 0;
-    if (room < OB_PACKET_ROOM(n_rows, source_length)) return 0;
+    if (room < OB_PACKET_ROOM(n_rows, source_length) - (sensor->step ? 0 : OB_MOST_TIME_BYTES)) return 0;
+    uint64_t time = sensor->time;
+    sensor->time += n_rows * sensor->step;
     size_t n_codes = ob_count_codes(sensor, n_rows);
     if (!n_codes) {
         for (; n_rows--; rows += OB_FEATURES) ob_take_row(sensor, rows);
@@ -118,11 +149,12 @@ static inline size_t ob_encode(ob_sensor *sensor, const float *rows, size_t n_ro
         has_record |= sensor->age == OB_REPEAT_AGES[i];
 
     int is_long = has_record || n_codes > 1;
-    uint8_t *record = packet + (is_long ? 19 : 7);
+    uint8_t *times = packet + (is_long ? 5 : 7), *section = sensor->step ? ob_put_times(sensor, time, n_codes, times) : times;
+    uint8_t *record = section + (is_long ? 14 : 0);
     uint8_t *codes = has_record ? ob_put_record(sensor, source_length, record) : record;
-    uint8_t *end = codes + n_codes * OB_CODE_SIZE, *at = ob_put(packet, (uint64_t)(0xB0 | OB_VERSION << 1 | is_long), 1);
-    if (is_long) at = ob_put(at, (uint64_t)(end + 4 - packet), 4);
-    at = ob_put(ob_put(at, sensor->tag, 4), offset, 2);
+    uint8_t *end = codes + n_codes * OB_CODE_SIZE, *at = ob_put(packet, (uint64_t)(0xB0 | (sensor->step ? 3 : OB_VERSION) << 1 | is_long), 1);
+    if (is_long) ob_put(at, (uint64_t)(end + 4 - packet), 4);
+    at = ob_put(ob_put(is_long ? section : at, sensor->tag, 4), offset, 2);
     if (is_long) ob_put(ob_put(ob_put(at, n_codes - 1, 2), OB_CODE_SIZE, 2), (uint64_t)(codes - record), 4);
     for (; n_rows--; rows += OB_FEATURES) {
         const float *row = ob_take_row(sensor, rows);

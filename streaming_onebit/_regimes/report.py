@@ -1,0 +1,39 @@
+"""A log with a regime for each row, ready to be told, drawn or listed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Array
+from .._cluster.names import Name, name_of
+from .._find.visits import starts_of
+from .log import Log
+from .timeline import Timeline
+from .traits import Trait, traits_of
+
+
+@dataclass(frozen=True)
+class Report:
+    timeline: Timeline
+    ids: list[int]  # of the regimes that have rows, in order; -1 for the unknown
+    labels: Array  # each row's place among those
+    traits: list[list[Trait]]
+    names: Mapping[int, Name] | None  # if they are a model's
+
+    @classmethod
+    def of(
+        cls, log: Log, ids: Array, meters: list[int], names: Mapping[int, Name] | None
+    ) -> Report:
+        starts = starts_of(ids)
+        present, visited = np.unique(ids[starts[:-1]], return_inverse=True)
+        labels = np.repeat(visited, np.diff(starts))
+        timeline = Timeline.of(log, labels)
+        return cls(timeline, present.tolist(), labels, traits_of(timeline, labels, meters), names)
+
+    @property
+    def titles(self) -> list[str]:
+        plain, named = ([name_of(i, names) for i in self.ids] for names in ({}, self.names or {}))
+        return [a if a == b else f"{a} ({b})" for a, b in zip(plain, named, strict=True)]

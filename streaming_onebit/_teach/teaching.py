@@ -1,0 +1,176 @@
+"""Puts a lesson into an empty model."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._checks import Array
+from .._cluster.metric import Metric
+from .._cluster.model import Model
+from .._cluster.names import Name
+from .._core import Core
+from .._encode.encoder import Encoder, Run
+from .._encode.features import Features, Table, positions, rearranged
+from .._encode.windows import Plan, channel_of, overlap_of
+from .._find.signals import sampled
+from .._kernels import binding
+from .lesson import lesson_of
+
+_MOST_ROWS, _MOST_ENTRIES = 2048, 2**22  # that are sampled: of a regime, and of all
+_GLITCHES = 0.002  # of a regime's rows at each end, which are held near the rest
+_CONSTANT = 0.05  # of its size: the deviation given to a feature that has never moved
+_UNSEEN = 1e6  # the unit, over its size, of a feature that is to count for nothing
+_FEWEST_RISES = 20  # and no fall: a meter, whose level says only how late it is
+_HEADROOM, _MOST_WIDENING = (
+    2,
+    9,
+)  # squared: over the farthest that the labelled rows stray, and its limit
+
+
+def teach(core: Core, table: Table, labels: Array, names: dict[int, Name]) -> None:
+    """`labels` holds each row's place among the `names`, or -1."""
+    model, encoder, plan = core.model, core.encoder, core.encoder.plan
+    if plan and plan.length > table.n_rows:
+        raise ValueError(f"window={plan.length} is longer than X, which has {table.n_rows} rows")
+    runs = encoder.encode_table(table)
+    features, values = _features(encoder, table)
+    members = _members(labels, len(names), plan, len(values))
+    most = min(_MOST_ROWS, max(_MOST_ENTRIES // (len(names) * len(features)), 16))
+    samples = [_tidied(values[sampled(own, most)]) for own in members]
+    known = np.repeat(np.arange(len(names)), list(map(len, samples)))
+    rows = np.concatenate(samples)
+    is_seen = ~np.isnan(rows).all(axis=0)
+    origin = np.nanmean(np.where(is_seen, rows, 0), axis=0)
+    unit, grain = _scales(encoder, features, origin, is_seen & ~_are_meters(table, features, plan))
+    rows = np.nan_to_num((rows - origin) / unit)
+    lesson = lesson_of(rows, known, grain, bool(plan), model.settings.n_cells)
+
+    model.make_room(features, origin, 0)
+    state, clock = model.state, model.state.clock
+    state.unit[:], clock["is_standardized"], clock["overlap"] = unit, True, overlap_of(plan)
+    clock["n_clusters"], clock["n_cells"], clock["n_events"] = len(names), len(lesson.homes), 0
+    clock["next_id"], model.clusters["id"] = max(names) + 1, list(names)
+    # A long recording weighs no more than a stream of which the past has faded.
+    worth = min(model.settings.halflife / np.log(2) / sum(map(len, members)), 1)
+    for part, home in enumerate(lesson.homes):
+        own = rows[lesson.parts == part]
+        weights = np.full(len(own), worth * len(members[home]) / len(samples[home]))
+        state.set_cell(part, home, own, weights, np.zeros(len(own)))
+    model.metric = Metric.padded(lesson.axes, lesson.variances, lesson.reaches)
+    _remember(model, runs, members)
+    model.drop_engine()
+    model.engine.regroup(0)
+    _widen(model, values, labels if plan is None else labels[_middles(plan, len(values))])
+    model.set_names(names)
+
+
+def _features(encoder: Encoder, table: Table) -> tuple[Features, Array]:
+    """Of all the rows or windows, once the encoder has seen every channel and how fine it is."""
+    if not encoder.windower:
+        features = encoder.calibrator.features
+        return features, np.concatenate(table.mapped(features, lambda rows: rows))
+    encoder.windower.restart()
+    parts = list(copy.copy(encoder.windower).over(table))
+    return parts[0][1], np.concatenate([rows for rows, _ in parts])
+
+
+def _middles(plan: Plan, n_windows: int) -> Array:
+    return np.arange(n_windows) * plan.hop + plan.length // 2
+
+
+def _members(labels: Array, n_regimes: int, plan: Plan | None, n_codes: int) -> list[Array]:
+    """Each regime's codes: the windows whose middle half it holds, or else the nearest to its
+    rows."""
+    if plan is None:
+        return [np.flatnonzero(labels == regime) for regime in range(n_regimes)]
+    middles, reach = _middles(plan, n_codes), plan.length // 4
+    held = labels[middles - reach], labels[middles], labels[middles + reach - 1]
+    nearest = plan.centred(np.arange(n_codes), len(labels))
+    members = (
+        np.flatnonzero(np.all(np.equal(held, regime), axis=0)) for regime in range(n_regimes)
+    )
+    return [own if len(own) else np.unique(nearest[labels == r]) for r, own in enumerate(members)]
+
+
+def _tidied(rows: Array) -> Array:
+    """One regime's rows, with glitches held in, and gaps filled where it has any reading."""
+    ordered, counts = np.sort(rows.astype(float), axis=0), (~np.isnan(rows)).sum(axis=0)
+    spare, each = np.ceil(_GLITCHES * counts).astype(int) * (counts > 20), np.arange(rows.shape[1])
+    low, middle, high = (ordered[at, each] for at in (spare, counts // 2, counts - 1 - spare))
+    return np.where(np.isnan(rows), middle, rows.clip(2 * low - high, 2 * high - low))
+
+
+def _are_meters(table: Table, features: Features, plan: Plan | None) -> Array:
+    rises, falls = np.zeros((2, table.width), int)
+    for block in table.blocks():
+        steps = np.diff(block, axis=0)
+        rises, falls = rises + (steps > 0).sum(axis=0), falls + (steps < 0).sum(axis=0)
+    meters = {table.name(int(j)) for j in np.flatnonzero((rises >= _FEWEST_RISES) & (falls == 0))}
+    if plan:  # whose bands still show its rate
+        return np.array(
+            [channel_of(f) in meters and isinstance(f, tuple) and f[-1] == "mean" for f in features]
+        )
+    return np.array([feature in meters for feature in features])
+
+
+def _scales(
+    encoder: Encoder, features: Features, origin: Array, counts: Array
+) -> tuple[Array, Array]:
+    """The features' units, which are the sensor's, and their least variances in those."""
+    calibration = encoder.calibrator.current
+    assert calibration is not None
+    where = positions(features, calibration.features)
+    scale, steps = np.nan_to_num(
+        rearranged(np.array([calibration.scale, calibration.steps]), where)
+    )
+    size = np.where(scale > 0, scale, np.where(np.abs(origin) > 1e-150, np.abs(origin), 1))
+    grain = np.where(scale > 0, np.square(steps / size / 2), _CONSTANT**2)
+    return np.minimum(np.where(counts, size, _UNSEEN * size), binding.LARGEST), np.where(
+        counts, grain, _CONSTANT**2
+    )
+
+
+def _remember(model: Model, runs: list[Run], members: list[Array]) -> None:
+    """The labelled codes go into the memory, as if they had been learned."""
+    state, n_codes = model.state, sum(len(codes) for _, _, codes in runs)
+    labels = np.full(n_codes, -1)
+    for regime, own in enumerate(members):
+        labels[own] = regime
+    numbers = np.flatnonzero(labels >= 0)
+    numbers = sampled(numbers, len(state.slots))
+    state.lengthen_codes(max(calibration.code_size for calibration, _, _ in runs))
+    slots = np.zeros(len(numbers), binding.SLOT)
+    stored = np.zeros((len(numbers), state.codes.shape[1]), np.uint8)
+    slots["number"], slots["cluster"], slots["variant"] = (
+        numbers,
+        labels[numbers],
+        numbers % binding.VARIANTS,
+    )
+    for calibration, first, codes in runs:
+        start, stop = np.searchsorted(numbers, [first, first + len(codes)])
+        if stop > start:
+            number = model.calibrations.setdefault(calibration, len(model.calibrations) + 1)
+            slots["calibration"][start:stop] = number
+            stored[start:stop, : codes.shape[1]] = codes[numbers[start:stop] - first]
+    state.store(slots, stored)
+    state.clock["n_rows"] = state.clock["regrouped_row"] = model.clusters["last_row"] = n_codes
+    state.clock["current"] = labels[numbers[-1]]
+
+
+def _widen(model: Model, values: Array, labels: Array) -> None:
+    """What a regime's own rows do, such as settling after a change, must raise no alarm."""
+    assert model.metric is not None
+    n_rows, squares = model.engine.rows_to_alarm, model.engine.weigh(values)[1]
+    if len(squares) < n_rows:
+        return
+    lasting = sliding_window_view(np.where(labels >= 0, squares, 0), n_rows).min(axis=1)
+    farthest = np.zeros(len(model.clusters))
+    np.maximum.at(farthest, labels[n_rows // 2 :][: len(lasting)].clip(min=0), lasting)
+    widening = (_HEADROOM * farthest / binding.UNKNOWN_FROM**2).clip(1, _MOST_WIDENING)
+    reaches = model.metric.reaches * widening[model.cells["cluster"], None].astype(np.float32)
+    model.metric = replace(model.metric, reaches=reaches)
+    model.drop_engine()
