@@ -8,7 +8,7 @@
 
 enum { ROWS = 71, PASSES = 14, SLOTS = 704 };
 static uint64_t state = 1, digest;
-static void *blocks[96];
+static void *blocks[128];
 static size_t n_blocks;
 
 static float uniform(void)
@@ -110,6 +110,19 @@ static void run_receiver(const ob_loops *loops, const ob_view *view, const uint8
     loops->label_rows(m, &scaling, rows, labels, NULL, scratch), note(labels, ROWS * 4);
     loops->label_rows(m, &scaling, rows, labels, distances, scratch);
     note(decoded, ROWS * p * 4), note(distances, ROWS * k * 4);
+
+    /* The same cells, as if they were from labels. */
+    m->n_axes = (p + 1) / 2;
+    float *variances = zeros(cells * axis_stride(m), 4), *axes = zeros(m->n_axes * stride, 4);
+    for (size_t i = 0; i < cells * axis_stride(m); i++) variances[i] = 2 + uniform();
+    for (size_t i = 0; i < m->n_axes; i++) axes[i * stride + i] = 1;
+    m->axes = axes, m->cell_variances = m->reaches = variances, clock.is_pinned = 1, clock.coded_row = 0;
+    ob_lay_out(m, zeros(ob_lay_out(m, NULL), 1));
+    for (size_t j = 0; j < p; j++) m->inverse_unit[j] = ob_inverse(m->unit[j]);
+    scaling.inverse_unit = m->inverse_unit;
+    loops->remeasure(m), loops->place_cells(m), loops->look_through(m, view);
+    loops->learn(m, view, source, codes, ROWS, 5, ids, far), note(ids, ROWS * 8), note(far, ROWS * 4);
+    loops->weigh_rows(m, &scaling, rows, NULL, labels, far, distances), note(far, ROWS * 4);
 }
 
 static void run(const ob_loops *loops, size_t p, size_t n_bits, size_t k, int rotation)

@@ -187,3 +187,22 @@ def lloyd(rows, n_iter, orientation=1):
 
 def squared_distances(rows, centres):
     return np.nansum((rows[:, None].astype(float) - centres) ** 2, axis=2)
+
+
+def ticks_of(packet, n):
+    """The times of the n rows in a packet of version 3, as docs/packets.md states them."""
+    data = iter(packet[5 if packet[0] & 1 else 7 :])
+
+    def varint():
+        byte = next(data)
+        return byte if byte < 128 else byte - 128 + 128 * varint()
+
+    def signed():
+        number = varint()
+        return -(number + 1) // 2 if number % 2 else number // 2
+
+    _, head, first = varint(), next(data), signed()
+    span, offsets = signed() if n > 1 else 0, [0] * n
+    for i in range(1, n - 1 if head & 16 else 0):
+        offsets[i] = offsets[i - 1] + signed()
+    return [first + span * i // max(n - 1, 1) + offsets[i] for i in range(n)]

@@ -59,7 +59,8 @@ def commands_in(page, folder):
     """Those of a page of the manual, ready to run in this folder. A `tail` of theirs ends."""
     (folder / "examples").symlink_to(ROOT / "examples")
     text = (ROOT / "docs" / page).read_text("utf-8").replace(" -f ", " ")
-    lines = re.findall(r"^    (.*streaming-onebit .*)", text, re.MULTILINE)
+    lines = re.findall(r"^    (python .*|.*streaming-onebit .*)", text, re.MULTILINE)
+    lines = [re.sub("^python", shlex.quote(sys.executable), line) for line in lines]
     return [line.replace("streaming-onebit", shlex.join(COMMAND)) for line in lines]
 
 

@@ -1,5 +1,6 @@
 """The exported header: on this machine, as C++, and on an emulated Cortex-M4."""
 
+import csv
 import io
 import re
 
@@ -80,6 +81,17 @@ def test_the_device_turns_raw_samples_into_pythons_packets(tmp_path, tool, windo
     )
     assert len(ours) == (len(truth) - window) // hop + 1
     assert np.unpackbits(ours ^ theirs).mean() < 0.001  # it has floats where Python has doubles
+
+
+@pytest.mark.parametrize(("window", "rows"), [(None, 1), (None, 64), (20, 1), (20, 50)])
+def test_the_device_sends_times(tmp_path, tool, window, rows):
+    X = movements(0)[0][:1000].astype("f4")
+    frozen_sensor(tmp_path, X, standardize=True, window=window)
+    flags = f"-DROWS_PER_PACKET={rows}", "-DSTEP_MS=250"
+    program = build(tmp_path, tool("cc", "gcc"), *SANITIZED, *flags, *SENSOR)
+    table = run(*COMMAND, "cluster", "-", data=run(program, data=X.tobytes())).decode()
+    times = [float(line["time"]) for line in csv.DictReader(io.StringIO(table))]
+    assert times == (np.arange(19, 1000, 5) / 4 if window else np.arange(1000) / 4).tolist()
 
 
 def test_large_offsets_cancel_without_doubles_and_infinity_is_clipped(tmp_path, tool):

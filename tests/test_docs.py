@@ -3,7 +3,6 @@
 import re
 import subprocess
 
-import pytest
 from streams import ROOT, commands_in
 
 README = (ROOT / "README.md").read_text("utf-8")
@@ -17,9 +16,8 @@ def test_the_readme_shows_what_its_command_prints(tool):
     assert done.stdout + summary == re.search(r"```text\n(.*?)```", README, re.DOTALL)[1]
 
 
-@pytest.mark.parametrize("page", ["guide.md", "command-line.md"])
-def test_the_commands_in_the_manual(page, tmp_path):
-    lines = [line for line in commands_in(page, tmp_path) if "--broker" not in line]
+def test_the_commands_in_the_manual(tmp_path):
+    lines = commands_in("command-line.md", tmp_path)
     assert lines
     for line in lines:
         done = subprocess.run(line, shell=True, cwd=tmp_path, capture_output=True, text=True)

@@ -4,6 +4,7 @@ import contextlib
 import getpass
 import json
 import os
+import re
 import shlex
 import signal
 import socket
@@ -11,12 +12,16 @@ import subprocess
 import threading
 import time
 
+import jinja2
 import numpy as np
 import paho.mqtt.client as mqtt
+import pandas as pd
 import pytest
-from streams import COMMAND, agreement, blobs, commands_in, movements, packets_of
+from compressor import STATES, day
+from streams import COMMAND, ROOT, agreement, blobs, commands_in, movements, packets_of
 
-from streaming_onebit import OneBitClusterer
+from streaming_onebit import OneBitClusterer, OneBitQuantizer
+from streaming_onebit._clusterer import core_of
 from streaming_onebit._wire.packet import split
 
 X, TRUTH = blobs(6000, 8, 3)
@@ -74,26 +79,29 @@ class Site:
         (self.folder / "acl").write_text("".join(f"topic onebit/{topic}\n" for topic in topics))
         return "acl_file acl"
 
-    def speak_only_version_3(self):
-        """Puts a relay in front of the broker, which answers version 5 as an old one does."""
+    def relay(self, answer=lambda connect: None, edit=lambda data: data):
+        """Stands in front of the broker. It may `answer` a CONNECT itself, and `edit` the
+        broker's."""
 
-        def pump(source, target):
+        def pump(source, target, edit):
             with contextlib.suppress(OSError):
                 while data := source.recv(2**16):
-                    target.sendall(data)
+                    target.sendall(edit(data))
             with contextlib.suppress(OSError):
                 target.shutdown(socket.SHUT_RDWR)
 
         def relay():
             with contextlib.suppress(OSError):  # the listener closes when the test ends
                 while client := self.listener.accept()[0]:
-                    if b"MQTT\x05" in client.recv(32, socket.MSG_PEEK):
-                        client.recv(2**16), client.sendall(b"\x20\x02\x00\x01"), client.close()
+                    if refusal := answer(client.recv(32, socket.MSG_PEEK)):
+                        client.recv(2**16), client.sendall(refusal), client.close()
                         continue
                     ends = client, socket.create_connection(("127.0.0.1", self.port))
-                    for pair in (ends, ends[::-1]):
+                    self.relayed.append(client)
+                    for pair in ((*ends, bytes), (*ends[::-1], edit)):
                         threading.Thread(target=pump, args=pair, daemon=True).start()
 
+        self.relayed = []
         self.listener = socket.create_server(("127.0.0.1", 0))
         self.url = f"mqtt://127.0.0.1:{self.listener.getsockname()[1]}"
         threading.Thread(target=relay, daemon=True).start()
@@ -118,6 +126,23 @@ class Site:
         self.watcher.subscribe([("onebit/labels", 1), ("onebit/events", 1)])
         self.watcher.loop_start()
         wait_until(lambda: subscribed)
+
+    def retained(self, topics, count):
+        found, client = {}, mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
+        client.on_message = lambda _, __, m: (
+            m.retain and found.update({m.topic: json.loads(m.payload)})
+        )
+        client.connect("127.0.0.1", self.port)
+        wait_until(
+            lambda: (
+                client.subscribe(topics),
+                client.loop(0.1),
+                client.loop(0.1),
+                len(found) >= count,
+            )[-1]
+        )
+        client.disconnect()
+        return found
 
     def send(self, packets):
         sent = [self.watcher.publish("onebit/packets", packet, qos=1) for packet in packets]
@@ -162,7 +187,7 @@ def test_a_killed_receiver_loses_no_row_and_learns_none_twice(site):
     expected = np.concatenate([unbroken.learn_packet(packet) for packet in packets])
     assert [site.labels[row] for row in range(len(X))] == [{label} for label in expected]
     assert (model.link.learned, model.link.lost, model.centers) == (len(X), 0, unbroken.centers)
-    assert {tuple(event.values()) for event in site.events} == set(unbroken.events)
+    assert {tuple(event.values())[:4] for event in site.events} == set(unbroken.events)
     assert "bad messages: 1" in server.said()
 
 
@@ -316,20 +341,211 @@ def test_a_second_receiver_with_the_same_id_gives_way(site):
 
 def test_an_older_broker_works_with_a_warning_and_is_not_tried_for_ever(site):
     site.start_broker("max_packet_size 1500")
-    site.speak_only_version_3()
+    site.relay(lambda connect: b"MQTT\x05" in connect and b"\x20\x02\x00\x01")
     server = site.serve()
     assert "speaks only MQTT 3.1.1" in site.publish("--rows 16", rows=64)
     assert "keeps closing the connection" in site.publish("--rows 300", status=1)
     assert site.stop(server).link.learned >= 64
 
 
-@pytest.mark.parametrize("page", ["guide.md", "mqtt.md"])
-def test_the_commands_in_the_manual(site, page):
+def test_the_commands_in_the_manual(site):
     site.start_broker()
     site.watch()
-    lines = [line.replace("mqtt://localhost", site.url) for line in commands_in(page, site.folder)]
-    serving, publishing = (line for line in lines if "--broker" in line)
+    serving, publishing = (
+        line.replace("mqtt://localhost", site.url) for line in commands_in("mqtt.md", site.folder)
+    )
     server = site.start(*shlex.split(serving))
     wait_until(lambda: "listening" in server.said())
     assert site.start("sh", "-c", publishing).wait(60) == 0
     wait_until(lambda: len(site.labels) == 1268)
+
+
+def test_the_guide_as_written_gives_the_reports_names_live(site):
+    site.start_broker()
+    site.watch()
+    for line in commands_in("guide.md", site.folder):
+        line = line.replace("mqtt://localhost", site.url)
+        process = site.start("sh", "-c", "exec " * (" serve " in line) + line)
+        if " serve " in line:
+            server = process
+            wait_until(lambda: "listening" in server.said())  # noqa: B023
+        else:
+            assert process.wait(60) == 0, process.said()
+    wait_until(lambda: len(site.labels) == 8640)
+    segments = pd.read_csv(site.folder / "tuesday-segments.csv")
+    reported = segments["name"].repeat(segments["rows"]).to_numpy()
+    names, times, distances = (
+        np.concatenate([report[key] for report in site.reports])
+        for key in ("names", "times", "distances")
+    )
+    assert np.mean((names == reported)[reported != "unknown"]) > 0.998
+    assert times.tolist() == pd.read_csv(site.folder / "tuesday.csv")["time"].tolist()
+    raised, ended = site.events
+    assert (raised["kind"], raised["source"], raised["name"], ended["kind"]) == (
+        "unknown",
+        "main",
+        "loaded",
+        "known",
+    )
+    assert (
+        raised["sequence"] - np.argmax(reported == "unknown") == 4
+        and distances[raised["sequence"]] > 3
+    )
+    assert json.dumps(raised["time"]) in (ROOT / "docs" / "guide.md").read_text("utf-8")
+    last = {
+        "source": "main",
+        "cluster": 0,
+        "name": "off",
+        "since": segments["start"].iloc[-1],
+        "alarm": False,
+    }
+    wait_until(lambda: site.retained("onebit/regimes/#", 1) == {"onebit/regimes/main": last})
+    assert "warning" not in server.said()
+
+
+def test_home_assistant_finds_the_regime_and_the_alarm(site):
+    """The keys and topics are those of its pages on MQTT discovery, sensors and binary sensors."""
+    rng, source = np.random.default_rng(0), "hall 2/pump #7"
+    (first, states), (later, truth) = day(rng), day(rng, has_fault=True)
+    OneBitClusterer.from_labels(first, np.array(STATES)[states], seed=0).save(site.folder / "model")
+    site.start_broker()
+    site.watch()
+    server, start = site.serve("--home-assistant"), np.argmax(truth == 3)
+    sensor = OneBitQuantizer(True, 0, source=source)
+    site.send([sensor.encode_many(later[: start + 50], times=np.arange(start + 50))])
+    site.send(packets_of(pd.DataFrame({"flow": later[:640, 0]}), source="other"))
+    wait_until(lambda: "sends 'flow'" in server.said())
+    site.stop(server)
+    site.broker.kill()  # and with it what was retained
+    site.broker.wait()
+    site.start_broker()
+    site.serve("--home-assistant")
+    shown = {}
+    for topic, config in site.retained("homeassistant/#", 2).items():
+        component = re.fullmatch(
+            r"homeassistant/(sensor|binary_sensor)/[\w-]+/[\w-]+/config", topic, re.ASCII
+        )[1]
+        [state] = site.retained(config["state_topic"], 1).values()
+        shown[component] = jinja2.Template(config["value_template"]).render(value_json=state)
+        assert config["unique_id"] and config["device"]["identifiers"] and config["origin"]["name"]
+        assert (config["device"]["name"], state["since"]) == (source, start + 4)
+    assert shown == {"sensor": "unknown", "binary_sensor": "ON"}
+    assert "640 refused" in server.said()
+
+
+def test_a_long_backlog_is_neither_lost_nor_late(site):
+    site.start_broker()
+    (first := site.serve()).terminate()
+    first.wait()
+    np.save(site.folder / "long.npy", np.tile(X, (2, 1)))
+    assert site.command("publish long.npy --rows 4").wait(120) == 0
+    site.watch()
+    server = site.serve()
+    wait_until(lambda: len(site.labels) == 12_000, 120)
+    assert site.stop(server).link[:4] == (12_000, 0, 0, 0)
+    assert "never came" not in server.said()
+
+
+def test_rows_that_were_given_up_on_are_still_in_sequence():
+    packets, hasty, patient = packets_of(X, boot=1), *(OneBitClusterer(3, seed=0) for _ in range(2))
+    for i, packet in enumerate(packets):
+        assert np.array_equal(hasty.learn_packet(packet), patient.learn_packet(packet))
+        if i == 10:
+            assert core_of(hasty).receiver.close("", 1, len(X), False) == hasty.link.lost > 0
+    assert hasty.link == patient.link
+
+
+BUSY, BEYOND_QUOTA, NOT_AUTHORIZED = (b"\x20\x03\x00%c\x00" % code for code in (137, 151, 135))
+
+
+@pytest.mark.parametrize("refusal", [BUSY, BEYOND_QUOTA, NOT_AUTHORIZED])
+def test_both_ends_keep_trying_after_a_refusal(site, refusal):
+    site.start_broker()
+    site.watch()
+    answers = [BUSY]
+    site.relay(lambda connect: answers and answers.pop())
+    server, sensor = site.serve(), site.command("publish -", stdin=subprocess.PIPE)
+    np.savetxt(sensor.stdin, X[:300])
+    sensor.stdin.flush()
+    wait_until(lambda: len(site.labels) == 300)
+    answers += [refusal] * 4
+    for connection in site.relayed:
+        with contextlib.suppress(OSError):
+            connection.shutdown(socket.SHUT_RDWR)
+    np.savetxt(sensor.stdin, X[300:600])
+    sensor.stdin.close()
+    assert sensor.wait(60) == 0, sensor.said()
+    wait_until(lambda: len(site.labels) == 600)
+    assert (site.stop(server).link.learned, answers) == (600, [])
+
+
+def test_a_message_beyond_a_quota_is_sent_again_and_a_short_session_is_told(site):
+    site.start_broker()
+    site.watch()
+    server, left = site.serve(), [3]
+
+    def edit(data):
+        if data[0] == 0x20:  # a CONNACK that grants a session of an hour
+            return b"\x20\x08\x00\x00\x05\x11" + (3600).to_bytes(4, "big")
+        if data[:2] == b"\x40\x02" and left[0]:  # a PUBACK
+            left[0] -= 1
+            return b"\x40\x03" + data[2:4] + b"\x97" + data[4:]
+        return data
+
+    site.relay(edit=edit)
+    assert "put off a message: Quota exceeded" in site.publish(rows=64)
+    wait_until(lambda: len(site.labels) == 64)
+    assert site.stop(server).link.duplicate == 3 * 64  # since the broker did have them
+    assert "for only 3,600 s" in site.serve().said()
+
+
+def test_a_sender_has_a_client_id(site):
+    site.start_broker("allow_zero_length_clientid false")
+    site.publish(), site.publish("--client-id press-4")
+    assert re.search(r"as onebit[0-9a-f]{16} .*as press-4 ", site.broker.said(), re.DOTALL)
+
+
+def test_client_certificates(site, tool):
+    for name in ("broker", "client", "stranger"):
+        line = (
+            f"req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout {name}.key "
+            f"-out {name}.pem -subj /CN={name} -addext subjectAltName=IP:127.0.0.1"
+        )
+        assert site.start(tool("openssl", "openssl"), *line.split()).wait(60) == 0
+    site.settings = (
+        "certfile broker.pem\nkeyfile broker.key\ncafile client.pem\n"
+        "require_certificate true\nuse_identity_as_username true"
+    )
+    site.url = site.url.replace("mqtt", "mqtts")
+    site.start_broker()
+    login = "--ca-file broker.pem --cert-file {0}.pem --key-file {1}.key"
+    server = site.serve(login.format("client", "client"))
+    assert "Give --cert-file" in site.publish("--ca-file broker.pem", status=1)
+    assert "accept this client certificate" in site.publish(
+        login.format("stranger", "stranger"), status=1
+    )
+    assert "a key that fits" in site.publish(login.format("client", "stranger"), status=1)
+    site.publish(login.format("client", "client"))
+    wait_until((site.folder / "model").exists)
+    assert site.stop(server).link.learned > 0
+
+
+def test_packets_below_the_topic_come_once_also_in_the_session_of_an_earlier_release(site):
+    site.start_broker()
+    site.watch()
+    old = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, "streaming-onebit-onebit", False)
+    old.connect("127.0.0.1", site.port)
+    old.subscribe("onebit/packets/#", 1), old.loop(0.2), old.loop(0.2), old.disconnect()
+    server = site.serve()
+    for depth, packet in enumerate(packets_of(X[:384])):
+        site.watcher.publish("onebit/packets" + "/a" * depth, packet, qos=1)
+    wait_until(lambda: len(site.labels) == 384)
+    assert site.stop(server).link[:2] == (384, 0) and "had no session" not in server.said()
+
+
+def test_a_broker_that_denies_the_present_regimes_costs_only_a_warning(site):
+    site.start_broker(site.allow("packets/#", "labels", "events", "ends/#"))
+    server = site.serve()
+    site.publish()
+    wait_until(lambda: "the present regimes are not kept" in server.said())
+    assert site.stop(server).link.learned > 0

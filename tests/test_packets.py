@@ -24,6 +24,9 @@ WIDE = list(range(100, 65_636))
 GOOD = [0, False, None, 1, None, False, 0, None, [0, 0], [0, 0]]
 
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*shares no feature")  # fuzzed names
+
+
 def sealed(body):
     return bytes(body) + struct.pack("<I", zlib.crc32(body))
 
@@ -66,7 +69,7 @@ def test_a_packet_may_be_empty_or_outlast_a_record():
         (PACKETS[9] + b"x", "corrupt"),
         (PACKETS[9][:50] + b"?" + PACKETS[9][51:], "checksum"),
         (b'{"temperature": 20}', "foreign"),
-        (sealed(b"\xb7" + PACKETS[9][1:-4]), "newer format version 3"),
+        (sealed(b"\xb9" + PACKETS[9][1:-4]), "newer format version 4"),
         (OneBitQuantizer(symmetric=True).encode_many(X[:5]), "symmetric=True"),
         (packet_with(GOOD, code_size=10), "do not fit"),
         (packet_with(GOOD, code_size=8195), "limit of 65536 bits"),

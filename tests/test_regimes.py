@@ -16,7 +16,7 @@ from streaming_onebit._read.opening import opened
 from streaming_onebit._read.options import Options
 from streaming_onebit._regimes.log import Log
 from streaming_onebit._regimes.picture import draw
-from streaming_onebit._regimes.timeline import Timeline
+from streaming_onebit._regimes.report import Report
 
 LENGTHS = [300, 100, 500, 100]
 TRUTH = np.repeat([0, 1, 0, 1], LENGTHS)
@@ -198,9 +198,9 @@ def test_the_picture_shows_every_row_over_real_time():
     level[7777] = -6
     pd.DataFrame({"when": times, "$^$": level}).to_csv("log.csv", index=False)
     with opened("log.csv", Options()) as rows:
-        log = Log.of(rows, lambda count: None)
+        log = Log.of(rows, "log.csv", lambda count: None)
     labels = (np.arange(n) >= 5000).astype(int)
-    figure = draw(Timeline.of(log, labels), labels, [[], []], "$^$")
+    figure = draw(Report.of(log, labels, [], {0: "$^$"}), "$^$")
     figure.savefig("a.png")
     [axes] = figure.axes
     assert np.allclose(
@@ -214,7 +214,8 @@ def test_the_picture_shows_every_row_over_real_time():
 
 def test_the_picture_leaves_out_constants_and_tells_long_names_apart():
     names = ["a" * 70 + middle + "z" * 70 for middle in "12"]
-    log = Log((*names, "constant"), NOISE * [1, 1, 0], None, np.zeros(0), np.arange(3000.0), [])
+    values, rest = NOISE * [1, 1, 0], ([], [], ["log"], np.zeros(1, int))
+    log = Log((*names, "constant"), values, None, np.zeros(0), np.arange(3000.0), *rest)
     labels = np.zeros(3000, int)
-    figure = draw(Timeline.of(log, labels), labels, [[]], "log")
+    figure = draw(Report.of(log, labels, [], None), "log")
     assert len({axes.get_title("left") for axes in figure.axes}) == len(figure.axes) == 2

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from streams import agreement, blobs, movements, packets_of
 
-from streaming_onebit import OneBitClusterer
+from streaming_onebit import OneBitClusterer, OneBitQuantizer
 
 pytestmark = [pytest.mark.xdist_group("spark"), pytest.mark.filterwarnings("ignore:::pyspark")]
 
@@ -115,6 +115,33 @@ def test_a_stopped_query_resumes_with_the_labels_of_one_process(spark, tmp_path)
     assert agreement(TRUTH, merged.predict_many(X)) == 1
 
 
+def test_names_times_and_alarms_reach_the_rows_and_the_merged_model(spark, tmp_path):
+    from compressor import STATES, day
+
+    from streaming_onebit.integrations.spark import merge_models, stored_models
+
+    rng = np.random.default_rng(0)
+    (first, states), (later, truth) = day(rng), day(rng, has_fault=True)
+    model = OneBitClusterer.from_labels(first, np.array(STATES)[states], seed=0)
+    times = np.datetime64("2026-03-03", "s") + 10 * np.arange(len(later))
+    add_file(
+        tmp_path,
+        "0",
+        [(key, OneBitQuantizer(True, 0).encode_many(later, times=times)) for key in "ab"],
+    )
+    query = start(spark, tmp_path, model=model)
+    query.processAllAvailable()
+    query.stop()
+    found = (
+        spark.read.parquet(f"{tmp_path}/out").where("key = 'a'").toPandas().sort_values("sequence")
+    )
+    assert found["time"].tolist() == times.astype(str).tolist()
+    assert np.mean(found["name"] == np.array(STATES)[truth.clip(max=2)]) > 0.995
+    events = found.dropna(subset="event")
+    assert events["event"].tolist() == ["unknown", "known"] and events["distance"].iloc[0] > 3
+    assert merge_models(stored_models(spark, f"{tmp_path}/state")).names == model.names
+
+
 def test_idle_keys_expire(spark, tmp_path):
     add_file(tmp_path, "0", [("k", packets_of(X[:64])[0])])
     query = start(spark, tmp_path, idle_seconds=0.5)
@@ -187,7 +214,7 @@ def test_a_batch_that_is_run_again_starts_from_the_same_model():
     def run(checkpoint, packet):
         state = SimpleNamespace(hasTimedOut=False, exists=True, get=[checkpoint])
         state.update = lambda new: setattr(state, "get", new)
-        [frame] = update(b"", 0, ("k",), [pd.DataFrame({"packet": [packet]})], state)
+        [frame] = update(b"", 0, False, ("k",), [pd.DataFrame({"packet": [packet]})], state)
         return state.get[0], frame.values.tolist()
 
     first, second = packets_of(X[:128])

@@ -18,6 +18,10 @@ int main(void)
 {
     sensor.source = SOURCE;
     sensor.boot = board_boot_number();
+#ifdef STEP_MS /* send each row's time too, here since the reset */
+    sensor.step = STEP_MS;
+    sensor.time_unit = OB_MILLISECONDS - OB_SINCE_ANY;
+#endif
     for (;;) {
         size_t count = 0;
         while (count < ROWS_PER_PACKET && board_read(rows + count * OB_FEATURES, OB_FEATURES)) count++;

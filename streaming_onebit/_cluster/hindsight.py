@@ -44,7 +44,7 @@ def segmented(model: Model, costs: Array) -> Array:
 
 def are_unknown(model: Model, distances: Array) -> Array:
     """The stretches of rows that fit no cluster, and are long enough to raise an alarm."""
-    is_far = distances > binding.UNKNOWN_FROM
+    is_far = distances**2 > model.engine.unknown_from
     costs = np.column_stack([is_far, ~is_far]).astype(np.float32)
     return np.asarray(binding.best_path(costs, (model.engine.rows_to_alarm - 0.5) / 2) > 0)
 

@@ -80,7 +80,7 @@ def _move_cells(model: Model, other: Model, cells: Array, means: Array) -> None:
     their_names = [
         other.names.get(i) for i in other.clusters["id"][other.cells["cluster"]].tolist()
     ]
-    is_known = model.engine.weigh(means, is_decoded=True)[1] <= binding.UNKNOWN_FROM**2
+    is_known = model.engine.weigh(means, is_decoded=True)[1] <= model.engine.unknown_from
     for cell, mean, name, fits in zip(cells, means, their_names, is_known, strict=True):
         is_own = (ours["cluster"] == cell["cluster"]) & fits
         if name is not None:

@@ -6,7 +6,6 @@ import numpy as np
 from .._checks import Array
 
 LARGEST: float
-UNKNOWN_FROM: float
 ASLEEP: float
 BURST: float
 CLIP: float
@@ -88,6 +87,7 @@ class View:
 class Engine:
     n_rows: int
     n_events: int
+    unknown_from: float
     rows_to_alarm: int
     is_due: bool
     def __init__(self, state: Any, settings: Any, seed: int, metric: Any) -> None: ...

@@ -109,6 +109,9 @@ class Clock:
         ):
             return math.nan, math.nan
         hour = int(found["hour"] or 0)
+        is_duration = found.re is TIME_OF_DAY  # such as 25:10:00 since the start
+        if (hour > 24 and not is_duration) or int(found["minute"] or 0) > 59:
+            return math.nan, math.nan
         hour = hour % 12 + 12 * (found["half"] == "pm") if found["half"] else hour
         seconds = 3600.0 * hour + 60 * int(found["minute"] or 0)
         seconds += float((found["second"] or "0").replace(",", "."))

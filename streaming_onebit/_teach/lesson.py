@@ -14,7 +14,11 @@ import numpy as np
 from .._checks import Array
 
 _MOST_AXES = 64  # beyond those that lead from one regime to another
-_UNCORRELATED = 0.5  # the covariance is shrunk so far towards its diagonal, since rows are few
+# The covariance is shrunk towards its diagonal: the more, the fewer the rows.
+_LEAST_SHRINKAGE = 0.1
+_MOST_SHRINKAGE = 0.6
+_ROWS_A_DIMENSION = 8  # at which it is shrunk by half
+_ANOTHER_DAY = 0.03  # of a window's natural scales, squared: 1.5 dB, by which any band may differ
 _POOLED = 0.4  # and a part's own variances so far towards the pooled ones, in the logarithm
 _REACH = 0.3  # of the pooled variance: how far any regime may stray on another day
 _LEAST_REACH = 1e-4  # of the whole variance, even where a regime has none
@@ -46,8 +50,10 @@ def lesson_of(
     offsets = _offsets(rows, parts)
     spread = weights @ offsets**2
     along = offsets @ basis.T
-    covariance = (1 - _UNCORRELATED) * (along.T * weights) @ along
-    pooled, turn = np.linalg.eigh(covariance + (basis * (_UNCORRELATED * spread + grain)) @ basis.T)
+    shrinkage = 1 / (1 + len(rows) / (_ROWS_A_DIMENSION * len(basis)))
+    shrinkage = min(max(shrinkage, _LEAST_SHRINKAGE), _MOST_SHRINKAGE)
+    covariance = (1 - shrinkage) * (along.T * weights) @ along
+    pooled, turn = np.linalg.eigh(covariance + (basis * (shrinkage * spread + grain)) @ basis.T)
     axes, along = turn.T @ basis, along @ turn
     n_others = max(rows.shape[1] - len(axes), 1)
     rest = (np.square(offsets).sum(axis=1) - np.square(along).sum(axis=1)).clip(min=0) / n_others
@@ -58,7 +64,8 @@ def lesson_of(
     variances = own.clip(min=1e-6 * pooled) ** (1 - _POOLED) * pooled**_POOLED
     least_reach = _WIDE_REACH * (1 if are_windows else spread.mean()) + _LEAST_REACH
     homes = labels[np.unique(parts, return_index=True)[1]]
-    return Lesson(parts, homes, axes, variances, variances + _REACH * pooled + least_reach)
+    reaches = variances + _REACH * pooled + least_reach
+    return Lesson(parts, homes, axes, variances + _ANOTHER_DAY * are_windows, reaches)
 
 
 def _means(rows: Array, groups: Array) -> Array:

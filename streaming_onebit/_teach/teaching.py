@@ -170,7 +170,7 @@ def _widen(model: Model, values: Array, labels: Array) -> None:
     lasting = sliding_window_view(np.where(labels >= 0, squares, 0), n_rows).min(axis=1)
     farthest = np.zeros(len(model.clusters))
     np.maximum.at(farthest, labels[n_rows // 2 :][: len(lasting)].clip(min=0), lasting)
-    widening = (_HEADROOM * farthest / binding.UNKNOWN_FROM**2).clip(1, _MOST_WIDENING)
+    widening = (_HEADROOM * farthest / model.engine.unknown_from).clip(1, _MOST_WIDENING)
     reaches = model.metric.reaches * widening[model.cells["cluster"], None].astype(np.float32)
     model.metric = replace(model.metric, reaches=reaches)
     model.drop_engine()

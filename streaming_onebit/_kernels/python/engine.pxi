@@ -80,6 +80,11 @@ cdef class Engine:
         return self.m.clock.n_events
 
     @property
+    def unknown_from(self):
+        """A squared distance."""
+        return unknown_from(&self.m)
+
+    @property
     def rows_to_alarm(self):
         return rows_to_alarm(&self.m)
 

@@ -150,10 +150,11 @@ cdef extern from "loops.h" nogil:
         void (*try_steps)(ob_model *, size_t, int, void *) noexcept nogil
     size_t ob_lay_out(ob_model *, char *)
     bint is_restart_due(ob_model *)
+    float unknown_from(ob_model *)
     int64_t rows_to_alarm(ob_model *)
     size_t axis_stride(ob_model *)
     size_t OB_STRIDE(size_t)
-    enum: OB_HAAR, OB_LANDMARKS, OB_OVERFLOW, OB_GAPS, OB_MOST_BANDS, OB_LANES, OB_EVENTS, OB_VARIANTS, OB_UNKNOWN_FROM
+    enum: OB_HAAR, OB_LANDMARKS, OB_OVERFLOW, OB_GAPS, OB_MOST_BANDS, OB_LANES, OB_EVENTS, OB_VARIANTS
     const double OB_LARGEST, OB_ASLEEP, OB_BURST, OB_CLIP
     double ob_inverse(double)
     size_t OB_PADDED(size_t)

@@ -26,7 +26,6 @@ SLOT = record_type(<ob_slot[:1]>&a_slot)
 SPAN = record_type(<ob_span[:1]>&a_span)
 TRACK = record_type(<ob_track[:1]>&a_track)
 MAX_EVENTS = OB_EVENTS
-UNKNOWN_FROM = OB_UNKNOWN_FROM**0.5  # a distance
 
 
 cdef void *records(cnp.ndarray array, size_t itemsize, size_t count) except NULL:

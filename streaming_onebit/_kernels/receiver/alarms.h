@@ -5,7 +5,7 @@
 #include "../sensor/rotate.h"
 #include "identity.h"
 
-#define OB_FITS_AGAIN 6      /* a squared distance below OB_UNKNOWN_FROM, so that a borderline fault is one alarm */
+#define OB_FITS_AGAIN 0.67f  /* of `unknown_from`, so that a borderline fault is one alarm */
 #define OB_SURE 1.5f           /* standard errors of a code's noise, which a distance is given the benefit of */
 #define OB_VOTES 3           /* that a row has; one that the sensor may have clipped has one */
 #define OB_ROWS_TO_SETTLE 256 /* before which a model that finds its own clusters knows too little to alarm */
@@ -43,11 +43,11 @@ static float squared_distance_of(const ob_model *m, float noise)
 static float alarming_distance(const ob_model *m, const ob_track *track, float noise)
 {
     float lowest = squared_distance_of(m, noise), squares;
-    for (size_t a = 0; a < n_cells_of(m) && !track->is_unknown && lowest > OB_UNKNOWN_FROM; a++) {
+    for (size_t a = 0; a < n_cells_of(m) && !track->is_unknown && lowest > unknown_from(m); a++) {
         const ob_cell *cell = m->cells + a;
         if (2 * cell->fresh > cell->weight) continue;
         squared_distances(m->row, mean_of(m, a), 1, m->stride, &squares);
-        lowest = (float)lesser(over_scatter(m, squares, signal_in(m->clusters + cell->cluster) + cell->scatter, noise), lowest);
+        lowest = (float)lesser(over_scatter(m, squares, (float)greater(signal_in(m->clusters + cell->cluster), cell->scatter), noise), lowest);
     }
     return lowest;
 }
@@ -69,7 +69,7 @@ static inline int may_be_clipped(const ob_codec *codec, const uint8_t *code)
 /* Rows that do not fit count up, and others down. Returns whether this one is above suspicion. */
 static inline int watch(ob_model *m, ob_track *track, const ob_codec *codec, const uint8_t *code, float squared_distance, size_t label)
 {
-    int is_far = squared_distance > (track->is_unknown ? OB_FITS_AGAIN : OB_UNKNOWN_FROM);
+    int is_far = squared_distance > unknown_from(m) * (track->is_unknown ? OB_FITS_AGAIN : 1);
     if (track->is_late || !(is_far || track->n_far)) return !is_far;
     int64_t enough = OB_VOTES * rows_to_alarm(m), n_far = track->n_far + (!is_far ? -OB_VOTES : may_be_clipped(codec, code) ? 1 : OB_VOTES);
     track->n_far = n_far < 0 ? 0 : n_far < enough ? n_far : enough;

@@ -12,7 +12,10 @@
 #define OB_STRIDE(features) (((features) + 15) / 16 * 16)
 #define OB_EVENTS 256
 #define OB_STRAIN_LIMIT 12 /* eight rows at three times the usual squared distance */
-#define OB_UNKNOWN_FROM 9  /* a squared distance, in usual ones, beyond which a row does not fit */
+/* Squared distances, in usual ones, beyond which a row does not fit. A model from labels has made room
+ * for what its regimes do at times; any other knows only what they do mostly. */
+#define OB_UNKNOWN_IF_TAUGHT 9
+#define OB_UNKNOWN_IF_FOUND 12
 #define OB_ALARM_ROWS 5    /* that do not fit, and are no glitch */
 
 /* A weighted set of rows. Weights and masses are in rows once divided by the clock's `row_weight`. */
@@ -199,6 +202,8 @@ static inline float *centre_of(const ob_model *m, size_t cluster) { return m->ce
 static inline float *recent_of(const ob_model *m, size_t cluster) { return m->recents + cluster * m->stride; }
 
 static inline int gain_in(const ob_codec *codec, const uint8_t *code) { return codec->has_gain ? code[(codec->n_bits + 7) / 8] : 128; }
+
+static inline float unknown_from(const ob_model *m) { return is_taught(m) ? OB_UNKNOWN_IF_TAUGHT : OB_UNKNOWN_IF_FOUND; }
 
 /* A change of regime is in several windows, which fit neither. */
 static inline int64_t rows_to_alarm(const ob_model *m) { return OB_ALARM_ROWS + (int64_t)(m->clock->overlap * 3 / 4); }

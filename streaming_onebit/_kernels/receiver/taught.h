@@ -6,7 +6,6 @@
 #include "../sensor/encode.h"
 #include "alarms.h"
 
-#define OB_DAY_TO_DAY 0.05f    /* of two cells' squared gap: how far another day may move them, in any direction */
 #define OB_TAUGHT_WEIGHT 0.2   /* half-lives of rows that a cell weighs at the least, so that a few strays do not move it */
 #define OB_MOST_STRESS 8       /* of an excess, which in wide rows is often just a louder day */
 #define OB_FOLLOWED_WITHIN 4   /* a squared distance, beyond which a row does not move its cell */
@@ -70,9 +69,9 @@ static void square_offsets(ob_model *m)
 static inline float lead_over(const ob_model *m, size_t b, size_t a, float noise)
 {
     size_t n = axis_stride(m);
-    float *restrict weights = squares_of(m, m->most_cells), least = OB_DAY_TO_DAY * distances_of(m, a)[b] / (float)m->features;
+    float *restrict weights = squares_of(m, m->most_cells);
     const float *first = m->cell_variances + a * n, *second = m->cell_variances + b * n;
-    for (size_t i = 0; i < n; i++) weights[i] = 1 / ((first[i] + second[i]) / 2 + least + noise * m->noise_shares[i]);
+    for (size_t i = 0; i < n; i++) weights[i] = 1 / ((first[i] + second[i]) / 2 + noise * m->noise_shares[i]);
     return (float)lesser(ob_dot16(squares_of(m, a), weights, n), 1e37) - (float)lesser(ob_dot16(squares_of(m, b), weights, n), 1e37);
 }
 
