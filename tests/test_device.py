@@ -12,8 +12,8 @@ from device import DEVICE, emulate, measure
 from streams import COMMAND, agreement, blobs, movements, packets_of
 
 from streaming_onebit import OneBitClusterer, OneBitQuantizer
-from streaming_onebit._read.packet_file import read_packets
-from streaming_onebit._read.stream import Stream
+from streaming_onebit._read.formats.packet_file import read_packets
+from streaming_onebit._read.text.stream import Stream
 
 SENSOR = [DEVICE / "sensor.c", DEVICE / "host_board.c"]
 

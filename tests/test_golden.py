@@ -15,8 +15,8 @@ from river import datasets
 from sklearn.datasets import load_digits
 
 from streaming_onebit import OneBitClusterer, OneBitQuantizer
-from streaming_onebit._read.packet_file import read_packets
-from streaming_onebit._read.stream import Stream
+from streaming_onebit._read.formats.packet_file import read_packets
+from streaming_onebit._read.text.stream import Stream
 
 V1 = Path(__file__).parent / "golden" / "v1"
 EXPECTED = json.loads((V1 / "expected.json").read_text())

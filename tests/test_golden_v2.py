@@ -15,8 +15,8 @@ import pytest
 from streams import agreement
 
 from streaming_onebit import OneBitClusterer, OneBitQuantizer
-from streaming_onebit._read.packet_file import read_packets
-from streaming_onebit._read.stream import Stream
+from streaming_onebit._read.formats.packet_file import read_packets
+from streaming_onebit._read.text.stream import Stream
 
 V2 = Path(__file__).parent / "golden" / "v2"
 KINDS = ["anchors", "windows"]

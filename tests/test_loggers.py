@@ -1,55 +1,21 @@
 """One table as loggers and exporters write it gives the same readings under the same names."""
 
 import gzip
-import io
 import json
-import os
 import re
-import threading
 import zipfile
 
 import numpy as np
-import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from loggers import TRUTH, VALUES, N, lines, reading, saved, workbook  # noqa: F401
 from scipy.io import wavfile
 
-from streaming_onebit._cli.report import column_lines, column_warnings
-from streaming_onebit._read import stream
-from streaming_onebit._read.opening import opened
-from streaming_onebit._read.options import Options
 from streaming_onebit._read.source import InputError
-
-N = 240
-TRUTH = np.arange(N) // 40 % 2
-VALUES = (np.random.default_rng(1).normal([20, 50], 1, (N, 2)) + 12 * TRUTH[:, None]).round(2)
-
-
-def lines(template, rows=range(N)):
-    def line(i):
-        h, m, (a, b) = i // 60, i % 60, (f"{value:.2f}" for value in VALUES[i])
-        times = {"t": f"2026-03-01T{h:02}:{m:02}:00Z", "late": f"2026-03-01T{h:02}:{m:02}:07Z"}
-        times |= {"day": 5 + i // 16, "dice": int(VALUES[i, 0] * 100) % 3}
-        return template.format(i=i, n=i + 1, h=h, m=m, a=a, b=b, y=TRUTH[i], **times)
-
-    return "".join(f"{line(i)}\n" for i in rows)
-
-
-def saved(save):
-    save(file := io.BytesIO())
-    return file.getvalue()
-
-
-def workbook(rows, margin=()):
-    book = openpyxl.Workbook()
-    book.active.append(["rate", 100])
-    sheet = book.create_sheet("Log")
-    for row in rows:
-        sheet.append([*margin, *row])
-    return saved(book.save)
+from streaming_onebit._read.text import stream
 
 
 def archive(file):
@@ -60,40 +26,6 @@ def archive(file):
 PLAIN = "time,temp,flow\n" + lines("{t},{a},{b}")
 RECORDS = [{"temp": a, "flow": b} for a, b in VALUES.tolist()]
 ARFF = "% a rig\n" * 300 + "@RELATION r\n@attribute 'temp' numeric\n@attribute flow REAL\n"
-
-
-class Read:
-    def __init__(self, path, options):
-        with opened(str(path), Options(**options)) as rows:
-            batches = list(rows.batches(100))
-        values = np.concatenate([batch.values for batch in batches])
-        self.columns = dict(zip(rows.features, values.T, strict=True))
-        self.left_out = {column.name: column.left_out for column in rows.columns if column.left_out}
-        self.summary, self.rows, self.first = (
-            "\n".join([*column_lines(rows), *column_warnings(rows)]),
-            rows,
-            batches[0],
-        )
-
-    def values(self, *names):
-        names = names or ("temp", "flow")
-        assert {name for name, own in self.columns.items() if not np.isnan(own).all()} == {*names}
-        return np.column_stack([self.columns[name] for name in names])
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, is_piped=False, **options):
-        path, data = tmp_path / "log", content if isinstance(content, bytes) else content.encode()
-        path.unlink(missing_ok=True)
-        if is_piped:
-            os.mkfifo(path)
-            threading.Thread(target=path.write_bytes, args=[data], daemon=True).start()
-        else:
-            path.write_bytes(data)
-        return Read(path, options)
-
-    return read
 
 
 IN_TURN = {
@@ -135,6 +67,23 @@ IN_TURN = {
     "indented json objects": "\n".join(json.dumps(row, indent=1) for row in RECORDS),
     "json array of arrays": json.dumps([["temp", "flow"], *VALUES.tolist()]),
     "json tags": lines('{{"t":"{t}","name":"temp","v":{a}}}\n{{"t":"{t}","name":"flow","v":{b}}}'),
+    "wrapped header": 'time,"temp\n",flow,"a\nnote"\n' + lines("{t},{a},{b},ok"),
+    "wrapped header, again": "".join(
+        '"temp\n","flow"\n' + lines("{a},{b}", rows) for rows in (range(220), range(220, N))
+    ),
+    "a long note": "temp,flow,note\n" + lines("{a},{b},ok").replace("ok", "x" * 140_000, 1),
+    "esp-idf": lines("I ({i}000) sensor: temp={a} flow={b}"),
+    "esp-idf in colour": lines("\x1b[0;32mI ({i}000) rig: temp: {a}, flow: {b}\x1b[0m"),
+    "zephyr": lines("[00:{h:02}:{m:02}.250,000] <inf> main: temp={a} flow={b}"),
+    "arduino's logger": lines("[{i:6}][I][main.cpp:42] loop(): temp={a}, flow={b}"),
+    "syslog": lines("Mar  1 {h:02}:{m:02}:00 pi rig[812]: temp={a} flow={b}"),
+    "python's logging": lines("2026-03-01 {h:02}:{m:02}:00,123 - rig - INFO - temp={a} flow={b}"),
+    "python's default logging": lines("INFO:root:temp={a} flow={b}"),
+    "topic and json": lines('plant/pump {{"temp": {a}, "flow": {b}}}'),
+    "time, topic and json": lines('{t} plant/pump 1 {{"temp": {a}, "flow": {b}}}'),
+    "line protocol, text first": lines('3d,a=b s="x",temp={a},flow={b} 1772323{i:03}000000000'),
+    "line protocol after commands": "# DDL\nCREATE DATABASE rig WITH NAME autogen\n# DML\n"
+    + lines("rig temp={a},flow={b} 1772323{i:03}000000000"),
     "padded gzip": gzip.compress(PLAIN.encode()) + bytes(10_000),
     "padded text": PLAIN.encode() + bytes(700),
 }
@@ -151,6 +100,11 @@ FILES_ONLY = {
     ",result,table,_time,_value,_field,_measurement\n"
     + lines(",,0,{t},{a},temp,rig")
     + lines(",,1,{t},{b},flow,rig"),
+    "influxdb, tables with other tags": ",result,table,_time,_value,_field\n"
+    + lines(",,0,{t},auto,mode")
+    + lines(",,1,{t},{a},temp")
+    + "\n#datatype,string,long,string,dateTime,double,string\n"
+    ",result,table,host,_time,_value,_field\n" + lines(",,2,,{t},{b},flow"),
     "home assistant": "entity_id,state,last_changed\n"
     + "".join(lines(form) for form in ("door,on,{t}", "temp,{a},{late}", "flow,{b},{t}")),
     "xlsx": workbook(
@@ -348,7 +302,7 @@ def test_tags_can_be_named_and_other_columns_kept(read):
     text = "time,rig,x,y,mode\n" + lines("{t},A,{a},{b},m{y}\n{t},B,{b},{a},m{y}")
     found = read(text, tags="rig", truth="mode", ignore=("B.y",))
     assert np.array_equal(found.values("A.x", "A.y", "B.x"), VALUES[:, [0, 1, 1]])
-    assert found.first.cells[found.rows.truth][39:41] == ("m0", "m1")
+    assert found.cells[found.rows.truth][39:41] == ["m0", "m1"]
 
 
 @pytest.mark.parametrize("rows", [N, 150])
@@ -429,7 +383,7 @@ def test_wav_gives_seconds_and_shares_of_full_scale(read, kind, full):
     samples = ((wave + (kind == "u1")) * full).astype(kind)
     found = read(saved(lambda file: wavfile.write(file, 8000, samples)))
     assert np.array_equal(found.values("channel_1", "channel_2"), wave)
-    assert found.rows.clock.read(found.first.cells)[8, 0] == 0.001
+    assert found.rows.clock.read(found.cells)[8, 0] == 0.001
 
 
 REFUSED = {
@@ -446,6 +400,7 @@ REFUSED = {
     "nested to a depth of 3,001": '{"a": ' + "[" * 3000 + "]" * 3000 + "}\n",
     "line 2 holds a zero byte": PLAIN.replace("Z,", "Z\0,", 1),
     "sparse ARFF": ARFF + "@data\n{0 1.5}\n",
+    "line 304 is no declaration": ARFF + "@attribute 'open numeric\n@data\n1,2,3\n",
     "cannot be read as WAV": b"RIFF\0\0\0\0WAVEfmt ",
     "line 1 has 2 cell(s)": "1.5,2\n" * 3 + lines("{a},{b},{y}"),
     "beyond the limit of 500,000": gzip.compress(PLAIN.encode() + (b" " * 2**20 + b"\n") * 80, 1),

@@ -156,7 +156,7 @@ def test_columns_are_named_in_any_case(read):
 
 REFUSED = {
     "line 2, column 'tilt': 'oops' is not a number": edited(2, 2, "oops"),
-    "line 255, column 'heat': '#DIV/0!' is not a number": edited(255, 1, "#DIV/0!"),
+    "line 255, column 'heat': '--4' is not a number": edited(255, 1, "--4"),
     "line 255, column 'heat': '1_0' is not a number": edited(255, 1, "1_0"),
     "line 1, column 'column_3': 'oops'": edited(2, 2, "oops").split("\n", 1)[1],
     "line 2, column 'b': 'ERR'": "a,b\n" + "1.5,ERR\n" * 300 + "2,3\n",

@@ -11,9 +11,9 @@ from click.testing import CliRunner
 from streams import movements
 
 from streaming_onebit._cli.main import main
-from streaming_onebit._read.clock import Clock
 from streaming_onebit._read.opening import opened
 from streaming_onebit._read.options import Options
+from streaming_onebit._read.table.clock import Clock
 from streaming_onebit._regimes.log import Log
 from streaming_onebit._regimes.picture import draw
 from streaming_onebit._regimes.report import Report

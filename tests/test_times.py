@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from streams import blobs
 
 from streaming_onebit import OneBitClusterer, OneBitQuantizer, PacketError
-from streaming_onebit._read.packet_file import read_packets
-from streaming_onebit._read.stream import Stream
+from streaming_onebit._read.formats.packet_file import read_packets
+from streaming_onebit._read.text.stream import Stream
 from streaming_onebit._wire.packet import split, unpack
 
 X = blobs(400, 5, 2)[0]

@@ -13,8 +13,8 @@ import click
 from .._clusterer import OneBitClusterer, core_of
 from .._read.opening import opened
 from .._read.options import Options
-from .._read.rows import Rows
 from .._read.source import InputError
+from .._read.table.rows import Rows
 from .interrupts import reading_until_interrupted
 from .labelling import labelled
 from .models import for_model, open_model

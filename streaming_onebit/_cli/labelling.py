@@ -17,8 +17,8 @@ from .._encode.encoder import Run
 from .._encode.features import Features, Table, table_of
 from .._encode.windows import Windower
 from .._read.numbers import classes_of
-from .._read.rows import Rows
 from .._read.source import InputError
+from .._read.table.rows import Rows
 from .._wire.packet import UnknownFeaturesError
 from .._wire.receiver import Receiver
 from .._wire.sender import Sender

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._read.opening import opened
 from .._read.options import Options
-from .._read.rows import Rows
 from .._read.source import InputError
+from .._read.table.rows import Rows
 from .._regimes.log import Log
 from .._regimes.words import listed
 from .interrupts import reading_until_interrupted
@@ -41,7 +41,8 @@ def read_log(files: tuple[str, ...], options: Options) -> tuple[Log, list[str]]:
         if line not in lines
     ]
     log = Log.joined(logs)
-    if lacking := [name for own in logs for name in own.channels if name not in log.channels]:
+    shared = set(log.channels)
+    if lacking := [name for own in logs for name in own.channels if name not in shared]:
         lines.append(
             f"note: left out, since not every file has it: {listed(list(dict.fromkeys(lacking)))}"
         )

@@ -114,7 +114,11 @@ def reading(command: Command) -> Command:
 
     return together(
         _many("--ignore", "COLUMN", "Leave out a column, by name or by number from 1."),
-        _many("--use", "COLUMN", "Cluster a column that looks like a counter or an id."),
+        _many(
+            "--use",
+            "COLUMN",
+            "Cluster a column that looks like a counter, or holds true and false.",
+        ),
         _many("--missing", "WORD", "Read this as a missing value, besides empty, NA and NaN."),
         _many("--not-missing", "VALUE", "Keep a value that looks like a code for no data."),
         click.option(
@@ -126,6 +130,7 @@ def reading(command: Command) -> Command:
             "--delimiter", callback=_delimiter, help="Between cells: a character, 'tab' or 'space'."
         ),
         click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+        click.option("--day-first/--month-first", default=None, help="How to read 01/02/2024."),
         click.option("--header/--no-header", default=None, help="Whether a row of names is first."),
         click.option("--sheet", metavar="NAME", help="Of a workbook."),
         click.option(

@@ -33,7 +33,8 @@ def destination(path: str | None) -> contextlib.AbstractContextManager[BinaryIO]
 def write_csv(file: BinaryIO, columns: Sequence[Sequence[str]]) -> None:
     """A column at a time, since few need any quotes."""
     quoted = (
-        list(map(_quoted, cells)) if _needs_quotes("".join(cells)) else cells for cells in columns
+        list(map(_quoted, cells)) if _needs_quotes("".join(cells)) else cells
+        for cells in map(tuple, columns)
     )
     lines = [*map(",".join, zip(*quoted, strict=True)), ""]
     file.write("\n".join(lines).encode(errors="backslashreplace"))

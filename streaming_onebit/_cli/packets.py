@@ -14,11 +14,11 @@ import numpy as np
 from .._clusterer import OneBitClusterer, core_of
 from .._core import Sensor
 from .._quantizer import OneBitQuantizer, sensor_of
-from .._read.clock import Clock
 from .._read.opening import opened
 from .._read.options import Options
-from .._read.rows import Batch, Rows
 from .._read.source import InputError
+from .._read.table.clock import Clock
+from .._read.table.rows import Batch, Rows
 from .._teach.sensing import sensor_for
 from .._wire.packet import HEAD_BYTES, unpack, version_of
 from .._wire.receiver import Receiver
@@ -99,7 +99,7 @@ def _times(clock: Clock | None, batch: Batch) -> Times | None:
     if clock is None:
         return Times(np.full(len(batch.values), time.time_ns() // 10**6), 1, UTC)
     seconds = clock.read(batch.cells)[:, clock.order] - (clock.zone or 0)
-    kind = NUMBER if not clock.is_date else LOCAL if clock.zone is None and not clock.scale else UTC
+    kind = NUMBER if not clock.is_date else LOCAL if clock.is_local else UTC
     try:
         return replace(times_of(seconds, len(seconds)), kind=kind).checked()
     except ValueError:

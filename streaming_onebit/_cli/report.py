@@ -6,13 +6,13 @@ import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 
-from .._read.rows import Rows
 from .._read.source import InputError
-from .._read.suspects import Suspects
+from .._read.table.rows import Rows
+from .._read.table.suspects import Suspects
 from .._regimes.words import listed
 from .._wire.receiver import Link
 
-_MOST_PAIRS = 100_000
+_MOST_PAIRS, _MOST_WORDS = 100_000, 20
 
 
 class Tally:
@@ -81,9 +81,11 @@ def column_lines(rows: Rows) -> Iterator[str]:
     yield f"columns left out: {listed(left_out) or 'none'}"
     if rows.n_missing:
         yield f"missing values: {rows.n_missing:,}"
-    if rows.n_question_marks:
-        count = rows.n_question_marks
-        yield f"note: ? was read as missing, {count:,} time(s); --not-missing='?' overrules that"
+    for word, count in rows.placeholders.most_common(_MOST_WORDS):
+        yield (
+            f"note: {word} was read as missing, {count:,} time(s); "
+            f"--not-missing='{word}' overrules that"
+        )
     yield from _suspect_lines(
         {rows.columns[j].name: own for j, own in sorted(rows.suspects.items())}
     )

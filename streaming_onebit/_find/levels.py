@@ -205,7 +205,10 @@ def _strengths(values: Array) -> Array:
     """The median of three moves around each row, so that a lone step or spike has no strength."""
     moves = np.pad(np.abs(np.diff(values)), ((0, 0), (3, 2)), "edge")
     a, b, c = moves[:, :-4], moves[:, 2:-2], moves[:, 4:]
-    return np.asarray(np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c)))
+    high = np.maximum(a, b)
+    for own, first, second, third in zip(high, a, b, c, strict=True):  # in place: sound is long
+        np.maximum(np.minimum(own, third, out=own), np.minimum(first, second), out=own)
+    return np.asarray(high)
 
 
 def _block_means(rows: Array, narrowest: int, widest: float) -> Iterator[tuple[int, Array]]:

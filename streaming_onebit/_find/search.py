@@ -40,8 +40,9 @@ class Finding:
         return int(self.labels.max()) + 1
 
     def divide(self, rows: Array, parts: Array) -> None:
-        """Of these rows, part 0 keeps its label."""
-        self.labels[rows] = np.where(parts > 0, self.count - 1 + parts, self.labels[rows])
+        """Of these rows of one regime, part 0 keeps its label."""
+        ids = np.r_[self.labels[rows[0]], self.count + np.arange(int(parts.max()))]
+        self.labels[rows] = ids.take(parts)
 
 
 def search(X: Array, options: Options) -> Finding:

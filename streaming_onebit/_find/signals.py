@@ -137,7 +137,8 @@ def _views_of(column: Array) -> Iterator[tuple[Array, float, bool]]:
         yield rate, _RATE_GRAIN * rate.mean(), True
         if not back or 2 * forth > len(moves):
             return
-    yield _detrended(column), _rounding(column, np.abs(sampled(moves[moves != 0]))), False
+    moves = np.abs(sampled(moves[moves != 0]))
+    yield _detrended(column), _rounding(column, moves), False
 
 
 def _rate(moves: Array, is_spread: bool) -> Array:
@@ -163,7 +164,7 @@ def _rounding(column: Array, moves: Array) -> float:
 def _detrended(column: Array) -> Array:
     """The median slope is that of a ramp alone, whatever steps lie on it."""
     lag = max(len(column) // _TREND_LAGS, 1)
-    slope = np.median(sampled(column[lag:] - column[:-lag])) / lag
+    slope = np.median(sampled(column[lag:]) - sampled(column[:-lag])) / lag
     rows = sampled(np.arange(len(column)))
     spreads = [
         np.abs(own - own.mean()).mean() for own in (column[rows], column[rows] - slope * rows)

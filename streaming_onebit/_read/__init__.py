@@ -1,1 +1,1 @@
-"""Users' files to batches of rows: bytes, then text, then cells, then numbers."""
+"""Users' files to batches of rows. `opening` leads through text, formats, pivot and table."""

@@ -4,27 +4,32 @@ from __future__ import annotations
 
 import contextlib
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import IO
 
-from .arff import is_arff, read_arff
-from .binary import is_wav, read_npy, read_parquet, read_wav
-from .delimited import has_header, holds_table, read_delimited
-from .foreign import check_not_foreign
-from .json_text import is_json, json_rows
-from .keyed import Keyed, all_names, read_keyed
-from .line_protocol import SERIES, is_line_protocol, line_protocol_rows
-from .lines import Lines
+from .formats.arff import is_arff, read_arff
+from .formats.binary import is_wav, read_npy, read_parquet, read_wav
+from .formats.delimited import has_header, holds_table, read_delimited
+from .formats.foreign import check_not_foreign
+from .formats.influx import has_several_tables, is_line_protocol, line_protocol_rows, table_rows
+from .formats.json_text import is_json, is_json_after_topics, json_rows, topic_rows
+from .formats.keyed import SERIES, Keyed, keyed_file, keyed_stream
+from .formats.packet_file import is_packet_file, read_packets
+from .formats.serial_log import is_serial_log, may_be_serial_log, serial_rows
+from .formats.workbook import read_workbook
 from .options import Options
-from .packet_file import is_packet_file, read_packets
-from .pivot_order import pivoted_file, pivoted_stream
-from .rows import Rows
-from .serial_log import is_serial_log, may_be_serial_log, serial_rows
+from .pivot.file import pivoted_file
+from .pivot.pipe import pivoted_stream
+from .pivot.tags import find_tags, note_of_turns
 from .source import InputError, Remarks, Source
-from .stream import Stream
-from .tags import find_tags
-from .text import decoded
-from .workbook import read_workbook
+from .table.quality import blank_bad_readings
+from .table.rows import Rows
+from .table.survey import Survey
+from .text.encoding import decoded
+from .text.lines import Lines
+from .text.stream import Stream
 
 
 @contextlib.contextmanager
@@ -47,13 +52,12 @@ def opened(
 
 @dataclass
 class _Opener:
-    """Some formats take a pass of their own over a file, which a pipe must do without."""
+    """Some tables are known only from their last line, which a pipe must do without."""
 
     path: str
     options: Options
     warn: Callable[[str], None] | None
     files: contextlib.ExitStack
-    names: list[str] | None = None  # of a format that names each value
 
     def stream(self) -> Stream:
         is_stdin = self.path == "-"
@@ -61,13 +65,28 @@ class _Opener:
             sys.stdin.buffer if is_stdin else self.files.enter_context(open(self.path, "rb"))
         )
 
-    def table(self, stream: Stream) -> Source:
-        source = self._source(stream)
-        if not (tags := find_tags(source, self.options)):
-            return source
-        if not self._can_reread(stream):
-            return pivoted_stream(source, tags, self.options)
-        return pivoted_file(source, tags, self.options, self.files) or self._source(self.stream())
+    def table(self, stream: Stream) -> Survey:
+        survey = self._survey(stream)
+        if tags := find_tags(survey, self.options):
+            is_file = self._can_reread(stream)
+            pivoted = (
+                pivoted_file(survey.source, tags, self.options, self._spool())
+                if is_file
+                else pivoted_stream(survey.source, tags, self.options)
+            )
+            if pivoted:
+                return Survey.of(pivoted, self.options, tags.clock and tags.clock.for_stamps())
+            survey = self._survey(self.stream()) if is_file else survey
+        if note := note_of_turns(survey, self.options):
+            (survey.source.remarks.warn or survey.source.remarks.notes.append)(note)
+        return survey
+
+    def _survey(self, stream: Stream) -> Survey:
+        blank_bad_readings(source := self._source(stream), self.options)
+        return Survey.of(source, self.options)
+
+    def _spool(self) -> IO[bytes]:
+        return self.files.enter_context(tempfile.TemporaryFile())
 
     def _can_reread(self, stream: Stream) -> bool:
         return self.path != "-" and not stream.is_live
@@ -84,17 +103,18 @@ class _Opener:
             return read_workbook(stream, options, remarks)
         if is_wav(stream):
             return read_wav(stream, self.path, remarks)
-        lines = self._lines(stream, remarks)
+        lines = Lines(decoded(stream, options.encoding, remarks), remarks, stream.is_idle)
+        lines.skip(options.skip)
         if is_arff(lines.opening()):
             return read_arff(lines)
         if not (rows_of := self._keyed_format(lines)):
             return read_delimited(lines, options)
-        if self.names is None and self._can_reread(stream):
-            first_pass = self._lines(self.stream(), Remarks(options.skip_bad_lines))
-            first_pass.opening()  # as for `lines`, so that both take the same sample
-            self.names = all_names(rows_of(first_pass))
-        source = read_keyed(rows_of(lines), self.names, options, remarks, lines.is_idle)
-        if rows_of is line_protocol_rows and SERIES in source.names:
+        source = (
+            keyed_file(rows_of(lines), remarks, self._spool())
+            if self._can_reread(stream)
+            else keyed_stream(rows_of(lines), remarks, options, lines.is_idle)
+        )
+        if rows_of in (line_protocol_rows, topic_rows) and SERIES in source.names:
             source.series = source.names.index(SERIES)
         return source
 
@@ -105,17 +125,21 @@ class _Opener:
             return None
 
         def is_enough(head: list[str]) -> bool:
-            if is_line_protocol(head) or is_serial_log(head):
+            if is_line_protocol(head) or is_json_after_topics(head) or is_serial_log(head):
                 return True
             return not may_be_serial_log(head) and holds_table(head, self.options)
 
         head = lines.sample(is_enough)
         if is_line_protocol(head):
             return line_protocol_rows
+        if has_several_tables(head):
+            return table_rows
         # A table's first cell may be such as `unit:7`, and the others would pass for its values.
-        return serial_rows if is_serial_log(head) and not has_header(head, self.options) else None
-
-    def _lines(self, stream: Stream, remarks: Remarks) -> Lines:
-        lines = Lines(decoded(stream, self.options.encoding, remarks), remarks, stream.is_idle)
-        lines.skip(self.options.skip)
-        return lines
+        rows_of = (
+            topic_rows
+            if is_json_after_topics(head)
+            else serial_rows
+            if is_serial_log(head)
+            else None
+        )
+        return None if not rows_of or has_header(head, self.options) else rows_of

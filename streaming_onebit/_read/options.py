@@ -17,6 +17,7 @@ class Options:
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
+    day_first: bool | None = None
     header: bool | None = None
     sheet: str | None = None
     skip: int = 0

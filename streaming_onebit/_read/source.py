@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
 
 from .._encode.scheme import MAX_WIDTH
 
@@ -14,7 +13,7 @@ SAMPLE_ROWS, SAMPLE_CELLS = 200, 200_000  # the layout and the columns' roles co
 _BAD_LINES_LISTED = 10
 
 Record = tuple[int, list[str]]  # a line's number and its cells; none if it holds no row
-Cells = TypeVar("Cells", list[str], dict[str, str])
+Block = list[Sequence[str]]  # some rows, a column at a time
 
 
 class InputError(ValueError):
@@ -56,15 +55,15 @@ class Source:
     remarks: Remarks
     is_idle: Callable[[], bool] = lambda: False  # whether the next record would mean a wait
     unit: str = "line"
-    carried: dict[int, str] = field(
-        default_factory=dict
-    )  # declared to be no measurements, and as what
+    # The columns that are declared to be no measurements, and as what.
+    carried: dict[int, str] = field(default_factory=dict)
     series: int | None = None  # the column that is declared to tell series apart
+    blocks: Iterator[Block] | None = None  # all the rows, for a reader that takes no `records`
 
 
 def sample_of(
-    records: Iterator[tuple[int, Cells]], is_idle: Callable[[], bool] = lambda: False
-) -> list[tuple[int, Cells]]:
+    records: Iterator[Record], is_idle: Callable[[], bool] = lambda: False
+) -> list[Record]:
     """The first rows; of a live input, those that have come."""
     sample, n_cells = [], 0
     for record in records:

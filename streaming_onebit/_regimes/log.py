@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._checks import Array
-from .._read.clock import Clock
-from .._read.numbers import classes_of
+from .._read.numbers import Numbers, classes_of
 from .._read.options import name_key
-from .._read.roles import check_any_left
-from .._read.rows import Rows
 from .._read.source import InputError
+from .._read.table.clock import Clock
+from .._read.table.roles import check_any_left
+from .._read.table.rows import Rows
 
 
 @dataclass
@@ -24,7 +24,7 @@ class Log:
     channels: tuple[str, ...]
     values: Array  # (n, p)
     clock: Clock | None
-    stamps: Array  # (n,) of bytes: the times as written; empty without a clock
+    stamps: list[Array | Numbers]  # each file's times as written, as bytes if they are text
     times: Array  # (n,) in the clock's unit, or else the rows' numbers
     truth: list[Hashable | None]  # empty if none is known
     in_file_order: list[str]  # the channels
@@ -34,19 +34,36 @@ class Log:
     @classmethod
     def of(cls, rows: Rows, file: str, count: Callable[[int], None]) -> Log:
         """A column that counted in the first rows, and then stopped, is taken in after all."""
-        clock, stamps, times, blocks = rows.clock, [np.zeros(0, bytes)], [], []
+        clock, stamps = rows.clock, [np.zeros(0, bytes)]
+        times, readings = bytearray(), bytearray()  # which grow in place, and are freed whole
         truth: list[Hashable | None] = []
+        binary, n_rows = None, 0
         doubtful = {j: list[Array]() for j in rows.counters}
         for batch in rows.batches():
-            blocks.append(batch.values)
+            readings += batch.values.tobytes()
             if clock:
-                stamps.append(_encoded(clock.texts(batch.cells, as_written=True)))
-                times.append(clock.read(batch.cells))
+                times += clock.read(batch.cells).tobytes()
+                cells = batch.cells[clock.columns[0]]
+                if (
+                    isinstance(cells, Numbers)
+                    and cells.values.dtype.kind == "f"
+                    and clock.scale == 1
+                    and not clock.is_serial
+                ):
+                    binary = cells  # its times are its cells
+                else:
+                    stamps.append(_encoded(clock.texts(batch.cells, as_written=True)))
             for j, parts in doubtful.items():
                 parts.append(batch.counts[j])
             truth += [] if rows.truth is None else classes_of(batch.cells[rows.truth])
+            n_rows += len(batch.values)
             count(len(batch.values))
-        channels, values = list(map(str, rows.features)), _stacked(blocks)
+        own = np.frombuffer(times)[clock.order if clock else 0 :: 2].copy()
+        del times
+        channels = list(map(str, rows.features))
+        values = (
+            np.frombuffer(readings).reshape(n_rows, len(channels)).copy("F")
+        )  # as they will be read
         for j, parts in doubtful.items():
             if not rows.counters[j].still_counts:
                 column = np.concatenate(parts)
@@ -57,14 +74,14 @@ class Log:
                 )
                 clock = None if clock and clock.columns == [j] else clock
         check_any_left(rows.columns)
-        own = np.concatenate(times)[:, clock.order] if clock else np.arange(1.0, len(values) + 1)
+        own = own if clock else np.arange(1.0, n_rows + 1)
         used = set(channels)
         in_file = [column.name for column in rows.columns if column.name in used]
         return cls(
             tuple(channels),
             values,
             clock,
-            np.concatenate(stamps),
+            [np.concatenate(stamps) if binary is None else replace(binary, values=own)],
             own,
             truth,
             in_file,
@@ -85,7 +102,9 @@ class Log:
             raise InputError(
                 f"{' and '.join(log.files[0] for log in logs)} have no column in common"
             )
-        values = _stacked([log.values[:, _places(log, channels)] for log in logs])
+        values = np.asfortranarray(
+            np.vstack([log.values[:, _places(log, channels)] for log in logs])
+        )
         kinds = {
             log.clock and (log.clock.is_date, log.clock.is_in_seconds, log.clock.scale)
             for log in logs
@@ -95,12 +114,12 @@ class Log:
             channels,
             values,
             clock,
-            np.concatenate([log.stamps for log in logs]),
+            [log.stamps[0] for log in logs],
             np.concatenate([log.times for log in logs])
             if clock
             else np.arange(1.0, len(values) + 1),
             [own for log in logs for own in log.truth],
-            [name for name in logs[0].in_file_order if name in channels],
+            list(filter(set(channels).__contains__, logs[0].in_file_order)),
             [log.files[0] for log in logs],
             np.cumsum([0, *map(len, logs[:-1])]),
         )
@@ -109,11 +128,9 @@ class Log:
         return len(self.values)
 
     def stamp(self, row: int) -> str:
-        return (
-            self.stamps[row].decode()
-            if self.clock
-            else str(row + 1 - self.firsts[self.file_of(row)])
-        )
+        row -= self.firsts[file := self.file_of(row)]
+        text = self.stamps[file][row] if self.clock else str(row + 1)
+        return text.decode() if isinstance(text, bytes) else str(text)
 
     def file_of(self, rows: Any) -> Any:
         return np.searchsorted(self.firsts, rows, "right") - 1
@@ -130,13 +147,3 @@ def _encoded(texts: list[str]) -> Array:
     if "".join(texts).isascii():
         return np.array(texts, bytes)
     return np.array([text.encode(errors="replace") for text in texts])
-
-
-def _stacked(blocks: list[Array]) -> Array:
-    """By columns, as they will be read. Each block is let go once it is copied."""
-    stop = sum(map(len, blocks))
-    values = np.empty((stop, blocks[0].shape[1]), order="F")
-    while blocks:
-        block = blocks.pop()
-        values[stop - len(block) : stop], stop = block, stop - len(block)
-    return values

@@ -14,11 +14,12 @@ import numpy as np
 from .._checks import Array
 from .._cluster.names import Name, name_of
 from .._find.visits import starts_of
-from .._read.clock import Clock, as_numbers
+from .._read.numbers import as_numbers
 from .._read.options import name_key
 from .._read.source import InputError, Remarks
-from .._read.stream import Stream
-from .._read.text import decoded
+from .._read.table.clock import Clock
+from .._read.text.encoding import decoded
+from .._read.text.stream import Stream
 from .log import Log
 from .report import Report
 
@@ -127,8 +128,7 @@ def _rows_of(segments: list[_Segment], log: Log) -> list[Array]:
     counts = as_numbers([own.cells.get("rows") or "nan" for own in segments], ".")
     if counts.sum() == len(log) and (counts >= 1).all():
         # If no border was moved, the counts are exact, also where the clock repeats itself, or
-        # where
-        # a spreadsheet has dropped the seconds.
+        # where a spreadsheet has dropped the seconds.
         stops = counts.astype(int).cumsum()
         ends = np.sort(times[np.column_stack([stops - counts.astype(int), stops - 1])], axis=1)
         is_cut = bool(log.clock and log.clock.is_date and np.array_equal(ends // 60 * 60, places))
@@ -162,7 +162,7 @@ def _places(segments: list[_Segment], log: Log) -> Array:
     texts = [own.cells.get(key, "") for own in segments for key in ("start", "end")]
     clock = Clock([0], 1) if log.clock is None else log.clock.for_stamps()
     decimal = "," if clock.scale and any("," in text for text in texts) else None
-    both = replace(clock, decimal=decimal).read([texts])
+    both = replace(clock, decimal=decimal, day_first=None).read([texts])
     low, high = np.nanmin(log.times), np.nanmax(log.times)
     places = both[:, ((low - 60 <= both) & (both <= high)).sum(axis=0).argmax()]
     if (is_bad := np.isnan(places)).any():

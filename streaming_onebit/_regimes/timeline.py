@@ -34,8 +34,8 @@ class Timeline:
 
     @classmethod
     def of(cls, log: Log, labels: Array) -> Timeline:
-        steps = np.diff(log.times)
-        is_newest_first = bool(np.sum(steps < 0) > np.sum(steps > 0))
+        later, earlier = log.times[1:], log.times[:-1]
+        is_newest_first = bool(np.sum(later < earlier) > np.sum(later > earlier))
         order = slice(None, None, -1 if is_newest_first else 1)
         steps, labels = np.diff(log.times[order]), labels[order]
         is_long = _are_long(steps)
@@ -43,11 +43,10 @@ class Timeline:
         counts, ends = (np.bincount(own, weights, labels.max() + 1) for weights in (None, does_end))
         is_held = is_long & ((counts >= _FEWEST_HOLDS) & (ends >= _WAKING * counts))[labels[:-1]]
         is_usual = (steps >= 0) & ~is_long
-        usual = steps[is_usual].mean() if is_usual.any() else 0
+        usual = steps.mean(where=is_usual) if is_usual.any() else 0
         is_break = ~(is_usual | is_held)
-        durations = (
-            np.append(np.where(is_break, usual, steps), usual) if usual else np.ones(len(log))
-        )
+        durations = np.full(len(log), usual or 1.0)
+        np.copyto(durations[:-1], steps, where=~is_break & bool(usual))
         in_file = (own[order] for own in (steps, is_held, is_break, durations))
         return cls(log, bool(log.clock and usual), is_newest_first, *in_file)
 
@@ -71,9 +70,10 @@ class Timeline:
 def _are_long(steps: Array) -> Array:
     """Each is judged by its neighbours, since the rate of sampling may change."""
     is_long, forward = np.zeros(len(steps), bool), steps[steps > 0]
-    if len(forward) > _AROUND:
-        places = np.flatnonzero(steps > 0)
-        tried = np.flatnonzero(forward > _LONG * np.quantile(sampled(forward), 0.1))
+    if len(forward) <= _AROUND:
+        return is_long
+    if len(tried := np.flatnonzero(forward > _LONG * np.quantile(sampled(forward), 0.1))):
         around = np.pad(forward, _AROUND, "reflect")[tried[:, None] + np.arange(2 * _AROUND + 1)]
-        is_long[places[tried]] = forward[tried] > _LONG * np.sort(around, axis=1)[:, -4]
+        places = np.flatnonzero(steps > 0)[tried]
+        is_long[places] = forward[tried] > _LONG * np.sort(around, axis=1)[:, -4]
     return is_long

@@ -57,7 +57,8 @@ def drifting(log: Log) -> list[int]:
     if (n_blocks := len(log) // hop) < _SHORTEST_STRETCH:
         return []
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        means = np.nanmean(log.values[: n_blocks * hop].T.reshape(-1, n_blocks, hop), axis=2).T
+        blocks = np.split(log.values[: n_blocks * hop], n_blocks)
+        means = np.array([np.nanmean(block, axis=0) for block in blocks])
         return [*np.flatnonzero(wandering(_standardized(means)) > _DRIFTING).tolist()]
 
 

@@ -12,7 +12,7 @@ import zlib
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from .source import InputError
+from ..source import InputError
 
 _CHUNK = 2**18
 

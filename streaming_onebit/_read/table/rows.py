@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import itertools
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._checks import Array
-from .._encode.features import Features, Table, table_of
-from .._kernels.binding import LARGEST, plain_decimals
-from .clock import as_numbers
-from .numbers import MISSING, decimal_mark, is_number, plain
-from .options import Options
-from .roles import Column, find_columns, position
-from .source import InputError, Record, Source
+from ..._checks import Array
+from ..._encode.features import Features, Table, table_of
+from ..._kernels.binding import LARGEST, plain_decimals
+from ..numbers import MISSING, Numbers, as_numbers, is_number, is_placeholder, plain
+from ..options import Options
+from ..source import Block, InputError, Record
+from .roles import SWITCH, Column, find_columns, position
+from .survey import Survey
 from .suspects import Counting, Suspects
-from .times import date_columns, find_clock
 
 _BATCH_ROWS, _BATCH_CELLS, _BATCH_CHARACTERS = 4096, 2**18, 2**23
 _DECIMAL_ADVICE = "give --decimal , or --decimal ."
@@ -27,7 +27,7 @@ Faults = dict[int, tuple[str, str]]  # by a row's place in its batch: the cause,
 
 @dataclass(frozen=True)
 class Batch:
-    cells: list[Sequence[str]]  # a column at a time
+    cells: Block
     values: Array  # (rows, features)
     counts: dict[int, Array] = field(default_factory=dict)  # the values of `Rows.counters`
 
@@ -36,36 +36,25 @@ class Batch:
 
 
 class Rows:
-    def __init__(self, source: Source, options: Options) -> None:
-        self.remarks, self.n_missing, self.n_question_marks = source.remarks, 0, 0
-        self._source = source
+    def __init__(self, survey: Survey, options: Options) -> None:
+        self._source = source = survey.source
+        self.remarks, self.n_missing, self._decimal = source.remarks, 0, survey.decimal
+        self._placeholders = defaultdict[int, Counter[str]](Counter)  # by column
         given, kept = (
             {w.strip().casefold() for w in ws} for ws in (options.missing, options.not_missing)
         )
-        self._missing, self._has_own_missing = (MISSING - kept) | given, bool(given)
+        self._missing, self._given, self._kept_words = (MISSING - kept) | given, given, kept
         self._kept = {float(plain(word, ".") or 0) for word in kept if is_number(word)}
-        if not (sample := [(line, row) for line, row in source.sample if row]):
-            raise InputError("it has no rows")
-        columns = list(zip(*(row for _, row in sample), strict=True))
-        present = [
-            [(line, row[j]) for line, row in sample if not self._is_missing(row[j])]
-            for j in range(len(source.names))
-        ]
-        self._decimal = options.decimal or decimal_mark(c for cells in present for _, c in cells)
-        carried = (
-            dict.fromkeys(date_columns(source.names, columns), "date or time") | source.carried
-        )
+        present = [self._present(survey.lines, cells) for cells in survey.columns]
+        carried = dict.fromkeys(survey.dates, "date or time") | source.carried
         self.columns = find_columns(source.names, present, carried, self._decimal, options)
         self.truth = position(self.columns, options.truth) if options.truth else None
-        others = [
-            cells if c.left_out else [""] * len(cells)
-            for c, cells in zip(self.columns, columns, strict=True)
-        ]
-        self.clock = find_clock(source.names, others, self._decimal)
+        clocks = (c for c in survey.clocks if all(self.columns[j].left_out for j in c.columns))
+        self.clock = next(clocks, None)
         # Coded in the order of their first values, so that no name or position changes a label.
         first = {
             j: float(plain(cell, self._decimal) or 0) if is_number(cell) else np.inf
-            for j, cell in enumerate(sample[0][1])
+            for j, cell in enumerate(source.sample[0][1])
             if not self.columns[j].left_out
         }
         self.suspects = {j: Suspects() for j in sorted(first, key=first.__getitem__)}
@@ -80,25 +69,50 @@ class Rows:
     def in_file_order(self) -> list[str]:
         return [column.name for column in self.columns if not column.left_out]
 
+    @property
+    def placeholders(self) -> Counter[str]:
+        """Those that were read as missing in the columns that are used, and how often."""
+        own = ((self.columns[j], counts) for j, counts in self._placeholders.items())
+        return sum((counts for c, counts in own if not c.left_out and not c.is_empty), Counter())
+
     def batches(self, most_rows: int = _BATCH_ROWS) -> Iterator[Batch]:
         """A batch also ends where a live input pauses, and before a line that stops the run."""
         most_rows = max(min(most_rows, _BATCH_CELLS // len(self.columns)), 1)
         n_rows = 0
-        for records in self._groups(most_rows):
-            batch, faults = self._converted(records)
+        for lines, cells in self._blocks(most_rows):
+            batch, faults = self._converted(lines, cells)
             if faults:
-                end = len(records) if self.remarks.skips_bad_lines else min(faults)
-                records = [record for i, record in enumerate(records[:end]) if i not in faults]
-            if records:
-                n_rows += len(records)
-                yield self._screened(self._converted(records)[0] if faults else batch)
+                end = len(lines) if self.remarks.skips_bad_lines else min(faults)
+                good = [i for i in range(end) if i not in faults]
+                lines, cells = [lines[i] for i in good], [[own[i] for i in good] for own in cells]
+                batch = self._converted(lines, cells)[0]
+            if lines:
+                n_rows += len(lines)
+                yield self._screened(batch, cells)
             for i in sorted(faults):
                 self.remarks.bad_line(*faults[i])
         if not n_rows:
             raise InputError("all its rows are bad")
 
     def _is_missing(self, cell: str) -> bool:
-        return cell.strip().casefold() in self._missing
+        text = cell.strip().casefold()
+        return text in self._missing or (is_placeholder(cell) and text not in self._kept_words)
+
+    def _present(self, lines: Sequence[int], cells: Sequence[str]) -> list[tuple[int, str]]:
+        return [pair for pair in zip(lines, cells, strict=True) if not self._is_missing(pair[1])]
+
+    def _blocks(self, most_rows: int) -> Iterator[tuple[Sequence[int], Block]]:
+        """With their lines' numbers."""
+        if self._source.blocks is None:
+            for records in self._groups(most_rows):
+                lines, rows = zip(*records, strict=True)
+                yield lines, list(zip(*rows, strict=True))
+            return
+        line = 1
+        for block in self._source.blocks:
+            for start in range(0, len(block[0]), most_rows):
+                cells = [own[start : start + most_rows] for own in block]
+                yield range(line, line := line + len(cells[0])), cells
 
     def _groups(self, most_rows: int) -> Iterator[list[Record]]:
         source, is_idle, n_sampled = self._source, self._source.is_idle, len(self._source.sample)
@@ -118,27 +132,35 @@ class Rows:
             raise
         yield from filter(None, [records])
 
-    def _converted(self, records: list[Record]) -> tuple[Batch, Faults]:
-        lines, rows = zip(*records, strict=True)
-        cells: list[Sequence[str]] = list(zip(*rows, strict=True))
-        for column, texts in zip(self.columns, cells, strict=True):
+    def _converted(self, lines: Sequence[int], given: Block) -> tuple[Batch, Faults]:
+        for column, texts in zip(self.columns, given, strict=True):
             if column.is_empty or column.first_word:
                 self._reconsider(column, lines, texts)
-        values = np.full((len(rows), len(self.features)), np.nan)
+        cells, values = list(given), np.full((len(lines), len(self.features)), np.nan)
         faults: Faults = {}
-        n_question_marks = 0
         for at, j in enumerate(self.suspects):
-            if not self.columns[j].left_out and not self.columns[j].is_empty:
-                texts, values[:, at], own = self._numbers(cells[j])
-                if texts is not cells[j]:
-                    n_question_marks += sum(map(cells[j].count, ("?", " ?")))
-                for i, (cause, advice) in own.items():
-                    faults.setdefault(i, self._fault(self.columns[j], lines[i], cause, advice))
-                cells[j] = texts
-        self.n_question_marks += 0 if faults else n_question_marks
+            if (column := self.columns[j]).left_out or column.is_empty:
+                continue
+            if column.is_switch:
+                words = [SWITCH.get(cell.strip().casefold(), cell) for cell in given[j]]
+                texts, values[:, at], own = self._numbers(words)
+                cells[j] = [
+                    a.strip() if a != b else c
+                    for a, b, c in zip(given[j], words, texts, strict=True)
+                ]
+            else:
+                cells[j], values[:, at], own = self._numbers(given[j])
+            for i, (cause, advice) in own.items():
+                faults.setdefault(i, self._fault(column, lines[i], cause, advice))
         return Batch(cells, values), faults
 
-    def _screened(self, batch: Batch) -> Batch:
+    def _screened(self, batch: Batch, given: Block) -> Batch:
+        for gaps, j in zip(np.isnan(batch.values).T, self.suspects, strict=True):
+            if gaps.any():
+                words = filter(
+                    is_placeholder, (given[j][i].strip() for i in np.flatnonzero(gaps).tolist())
+                )
+                self._placeholders[j].update(w for w in words if w.casefold() not in self._given)
         for values, (j, suspects) in zip(batch.values.T, self.suspects.items(), strict=True):
             if not self.columns[j].left_out and not self.columns[j].is_empty:
                 suspects.screen(values, self._kept)
@@ -159,20 +181,22 @@ class Rows:
                     f"{column.name!r} began as text, so its numbers are not clustered"
                 )
                 column.first_word = None
-        elif present := [
-            pair for pair in zip(lines, cells, strict=True) if not self._is_missing(pair[1])
-        ]:
+        elif present := self._present(lines, cells):
             column.is_empty = False
-            if not any(is_number(cell) for _, cell in present):
+            if not (column.is_switch or any(is_number(cell) for _, cell in present)):
                 column.left_out, column.first_word = "text", present[0]
 
     def _numbers(self, cells: Sequence[str]) -> tuple[Sequence[str], Array, Faults]:
         """The cells as they are to be written, and their values."""
-        texts = list(map(str.strip, cells)) if " " in "".join(cells) else cells
-        if self._decimal == ",":  # then a point may mark thousands, and needs a closer look
-            texts = [text.replace(".", "_").replace(",", ".") for text in texts]
-        values, faults = plain_decimals(texts), Faults()
-        if self._has_own_missing:
+        texts, faults = cells, Faults()
+        if isinstance(cells, Numbers):
+            values = as_numbers(cells, None)
+        else:
+            texts = list(map(str.strip, cells)) if " " in "".join(cells) else cells
+            if self._decimal == ",":  # then a point may mark thousands, and needs a closer look
+                texts = [text.replace(".", "_").replace(",", ".") for text in texts]
+            values = plain_decimals(texts)
+        if self._given:
             values[list(map(self._is_missing, cells))] = np.nan
         if unusual := np.flatnonzero(np.isnan(values)).tolist():
             texts = list(texts)

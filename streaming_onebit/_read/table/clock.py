@@ -7,15 +7,17 @@ import datetime
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._checks import Array
-from .numbers import is_number, plain
+from ..._checks import Array
+from ..numbers import as_numbers
+from ..source import InputError
 
 Columns = Sequence[Sequence[str]]
 
+_PARTS = "day", "month"
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _CLOCK = (
     r"(?P<hour>\d\d?)(?:[:. ](?P<minute>\d\d?)(?:[:. ](?P<second>\d\d?(?:[.,]\d+)?))?)?"
@@ -33,6 +35,8 @@ COMPACT = re.compile(
 TIME_OF_DAY = re.compile(rf"(?=\d+:){_CLOCK}")
 _PLAIN_ISO = re.compile(r"(?:[12][0-9]{3}-[0-9-]{5}[T ][0-9:]{8}(?:\.[0-9]{1,6})?,)++")
 _EPOCH = datetime.datetime(1970, 1, 1)
+_MIDNIGHT = re.compile(r"[T ](?:0?0:00(?::00(?:\.0+)?)?Z?|12:00(?::00)? ?AM)$")
+_SERIAL_EPOCH = 25_569  # the number that spreadsheets give to the first day of 1970
 _DAY = 86_400
 
 
@@ -47,49 +51,94 @@ class Clock:
     decimal: str | None = None
     name: str = ""  # of a column in no known unit
     zone: float | None = None  # of the first time, in seconds; all are moved to it
+    is_serial: bool = False  # whether it counts days as spreadsheets do
+    day_first: bool | None = None  # if the user has said
     _days: float = 0  # that have passed, by a clock without a date
     _last: float = math.nan
     _failures: Array = field(default_factory=lambda: np.zeros(2, int))
     _ends: Array = field(default_factory=lambda: np.full((2, 2), np.nan))
 
+    @property
+    def is_local(self) -> bool:
+        """Whether it is a wall clock in no known zone, which may repeat an hour."""
+        return self.zone is None and (self.is_serial or not self.scale)
+
     def texts(self, columns: Columns, as_written: bool = False) -> list[str]:
-        parts = (map(str.strip, columns[j]) for j in (sorted if as_written else list)(self.columns))
-        return list(
-            next(parts) if len(self.columns) == 1 else map(" ".join, zip(*parts, strict=True))
-        )
+        parts = {j: map(str.strip, columns[j]) for j in self.columns}
+        if len(parts) == 1:
+            return list(*parts.values())
+        if len(parts) == 2:
+            parts[self.columns[0]] = map(without_midnight, parts[self.columns[0]])
+        in_order = map(parts.__getitem__, sorted(parts) if as_written else parts)
+        return list(map(" ".join, zip(*in_order, strict=True)))
 
     def for_stamps(self) -> Clock:
         """A new one for its own `texts`, as one column."""
-        return Clock([0], self.scale, self.is_date, self.is_in_seconds, zone=self.zone)
+        fresh = Clock([0])
+        return replace(
+            self, columns=[0], _days=0, _last=math.nan, _failures=fresh._failures, _ends=fresh._ends
+        )
 
     def read(self, columns: Columns) -> Array:
         """(rows, 2): seconds with the day first, and with the month first. NaN if it is no time."""
-        texts = self.texts(columns)
-        if self.scale is None and (seconds := _plain_iso(texts)) is not None:
-            times = np.repeat(seconds[:, None], 2, axis=1)
-        elif self.scale is None:
-            times = np.array([self._parsed(text) for text in texts]).reshape(-1, 2)
+        if self.scale is None:
+            return self._from_text(self.texts(columns))
+        if self.is_serial:  # the time of day may be a fraction of its own
+            days, _, parts = zip(
+                *(text.partition(" ") for text in self.texts(columns)), strict=True
+            )
+            both = as_numbers(days, self.decimal) + as_numbers(
+                [p or "0" for p in parts], self.decimal
+            )
+            seconds = ((both - _SERIAL_EPOCH) * _DAY).round(3)
         else:
-            times = np.repeat(as_numbers(texts, self.decimal)[:, None] * self.scale, 2, axis=1)
+            seconds = as_numbers(columns[self.columns[0]], self.decimal) * self.scale
+        return np.broadcast_to(seconds[:, None], (len(seconds), 2))
+
+    def _from_text(self, texts: list[str]) -> Array:
+        given = np.array(texts, object)
+        is_new = np.r_[True, given[1:] != given[:-1]][: len(texts)]  # tags share their times
+        distinct = given[is_new].tolist()
+        times = self._plain_iso(distinct)
+        if times is None:
+            times = np.array([self._parsed(text) for text in distinct]).reshape(-1, 2)
+        is_refused = np.isnan(times[:, self.order]) & ~np.isnan(times[:, 1 - self.order])
+        if self.day_first is not None and is_refused.any():
+            raise InputError(
+                f"{distinct[is_refused.argmax()]!r} is no date with the {_PARTS[self.order]} first"
+            )
         self._failures += np.isnan(times).sum(axis=0)
         both = np.vstack([self._ends, times])
         self._ends = np.array([np.fmin.reduce(both), np.fmax.reduce(both)])
-        return times
+        return np.asarray(times[is_new.cumsum() - 1])
 
     @property
     def order(self) -> int:
         """The reading that fails less often, or else takes less time."""
+        if self.day_first is not None:
+            return int(not self.day_first)
         spans = self._ends[1] - self._ends[0]
         return int((self._failures[1], spans[1]) < (self._failures[0], spans[0]))
 
     @property
     def guess(self) -> str | None:
         """What was assumed, if the file allows both readings."""
-        if self._failures[0] != self._failures[1] or np.array_equal(
-            self._ends[:, 0], self._ends[:, 1], equal_nan=True
-        ):
+        is_open = self.day_first is None and self._failures[0] == self._failures[1]
+        if not is_open or np.array_equal(self._ends[:, 0], self._ends[:, 1], equal_nan=True):
             return None
-        return f"dates are taken to have the {('day', 'month')[self.order]} first"
+        taken, other = _PARTS[self.order], _PARTS[1 - self.order]
+        return f"dates are taken to have the {taken} first; --{other}-first overrules that"
+
+    def _plain_iso(self, texts: list[str]) -> Array | None:
+        """All at once, if all are ISO 8601 in no zone or all in UTC, as most logs' times are."""
+        joined = ",".join(texts) + ","
+        is_utc = joined.count("Z,") == len(texts)
+        if _PLAIN_ISO.fullmatch(joined := joined.replace("Z,", ",") if is_utc else joined):
+            with contextlib.suppress(ValueError):
+                ticks = np.array(joined.split(",")[:-1], "datetime64[us]").astype(np.int64)
+                seconds = ticks / 1e6 + (self._first_zone(0) if is_utc else 0)
+                return np.column_stack([seconds, seconds])
+        return None
 
     def _parsed(self, text: str) -> tuple[float, float]:
         try:
@@ -132,19 +181,9 @@ class Clock:
         return self.zone
 
 
-def _plain_iso(texts: list[str]) -> Array | None:
-    """All at once, if all are ISO 8601 without a zone, as most logs' times are."""
-    if _PLAIN_ISO.fullmatch(",".join(texts) + ","):
-        with contextlib.suppress(ValueError):
-            return np.asarray(np.array(texts, "datetime64[us]").astype(np.int64) / 1e6)
-    return None
-
-
-def as_numbers(cells: Sequence[str], decimal: str | None) -> Array:
-    if decimal != ",":
-        with contextlib.suppress(ValueError):
-            return np.array(cells, float)
-    return np.array([(is_number(cell) and plain(cell, decimal)) or "nan" for cell in cells], float)
+def without_midnight(date: str) -> str:
+    """Spreadsheets give a date a time of day, also where that has a column of its own."""
+    return _MIDNIGHT.sub("", date)
 
 
 def midnight(year: str, month: str, day: str) -> float:

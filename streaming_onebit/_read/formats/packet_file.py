@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from .._wire.packet import HEAD_BYTES, PacketError, stated_length, unpack
-from .source import InputError
-from .stream import Stream
+from ..._wire.packet import HEAD_BYTES, PacketError, stated_length, unpack
+from ..source import InputError
+from ..text.stream import Stream
 
 
 def is_packet_file(stream: Stream) -> bool:

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import re
 
+from ..source import InputError, Source, check_columns
+from ..text.lines import Lines, is_content
 from .delimited import read_body
 from .layout import Layout
-from .lines import Lines, is_content
-from .source import InputError, Source, check_columns
 
-_ATTRIBUTE = re.compile(r"""@attribute\s+(?:'(.*?)'|"(.*?)"|([^\s{]+))\s*(\S+).*""", re.IGNORECASE)
+_ATTRIBUTE = re.compile(
+    r"""@attribute\s+(?:'((?:[^'\\]|\\.)*)'|"((?:[^"\\]|\\.)*)"|([^\s{'"][^\s{]*))\s*(\S+).*""",
+    re.IGNORECASE,
+)
 
 
 def is_arff(opening: str) -> bool:
@@ -23,7 +26,7 @@ def read_arff(lines: Lines) -> Source:
         if line.casefold().startswith("@data"):
             break
         if not (found := _ATTRIBUTE.fullmatch(line)):
-            if is_content(line) and not line.startswith("@"):
+            if line.casefold().startswith("@attribute") or (is_content(line) and line[0] != "@"):
                 raise InputError(f"line {lines.number} is no declaration, and comes before @data")
             lines.pass_over(line)
             continue
@@ -33,7 +36,7 @@ def read_arff(lines: Lines) -> Source:
             )
         if not kind.startswith(("numeric", "real", "integer")):
             carried[len(names)] = "nominal" if kind.startswith("{") else "text"
-        names.append(found[1] or found[2] or found[3] or "")
+        names.append(re.sub(r"\\(['\"\\%])", r"\1", found[1] or found[2] or "") or found[3] or "")
         check_columns(len(names))
     if not names:
         raise InputError("it is ARFF, and declares no attribute")

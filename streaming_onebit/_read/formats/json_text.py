@@ -2,17 +2,28 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import json
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any
 
-from .keyed import Keyed
-from .lines import Lines, is_content
-from .numbers import is_word
-from .source import MAX_LINE, InputError
+from ..numbers import is_word
+from ..source import MAX_LINE, InputError
+from ..text.lines import Lines, is_content
+from .keyed import SERIES, Keyed, Names, unused
+from .prefix import TIME, time_in
 
-_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+Pairs = tuple[tuple[str, Any], ...]  # an object, which may have a key twice
+
+# Not ijson: it refuses the NaN that Python writes, and its errors name no line.
+_DECODER = json.JSONDecoder(
+    object_pairs_hook=tuple, parse_float=str, parse_int=str, parse_constant=str
+)
+_AFTER_TOPIC = re.compile(r'([^{\[",;]{0,200}(?:\[[^{"]{0,60})?\s)(\{\s*".*)')
+_NESTED = "\0"  # parts a path's keys, so that the key a.b is not b within a
 _NESTING = re.compile(r'\{\s*(?:"|\}|$)|\[\s*(?:[{\[]|$)')
 _BETWEEN = re.compile(r"[\s,]*")
 _STRINGS_AND_BRACKETS = re.compile(r'"(?:[^"\\]|\\.)*+"?|([\[\]{}])')
@@ -24,21 +35,66 @@ def is_json(opening: str) -> bool:
     return bool(_NESTING.match(opening)) or opening[:1] == "{" or _is_whole(opening)
 
 
+def is_json_after_topics(head: list[str]) -> bool:
+    found = [_AFTER_TOPIC.fullmatch(line) for line in head if is_content(line)]
+    return 2 * sum(bool(line and _is_whole(line[2])) for line in found) > len(found)
+
+
 def json_rows(lines: Lines) -> Iterator[Keyed]:
-    names: list[str] | None = None  # for arrays' values, once the first row has come
-    for number, value in _values(lines):
-        if names is None and value is not None:
-            names = []
+    return _rows(_values(lines), lines)
+
+
+def topic_rows(lines: Lines) -> Iterator[Keyed]:
+    """As `mosquitto_sub -v` prints them."""
+    return _rows(_one_on_each_line(lines, _with_topic), lines)
+
+
+def _rows(values: Iterator[tuple[int, object]], lines: Lines) -> Iterator[Keyed]:
+    header: list[str] | None = None  # for arrays' values, once the first row has come
+    named = _namer()
+    for number, value in values:
+        if header is None and value is not None:
+            header = []
             if isinstance(value, list) and all(map(_is_name, value)):
-                names, value = value, None
+                header, value = value, None
         if isinstance(value, list):
-            numbered = (f"column_{j}" for j in itertools.count(len(names or ()) + 1))
-            value = dict(zip(itertools.chain(names or (), numbered), value, strict=False))
-        row = {} if value is None else value if isinstance(value, dict) else {"column_1": value}
-        flat, depth = _flattened(row)
+            numbered = (f"column_{j}" for j in itertools.count(len(header or ()) + 1))
+            value = tuple(zip(itertools.chain(header or (), numbered), value, strict=False))
+        row = () if value is None else value if isinstance(value, tuple) else (("column_1", value),)
+        paths, cells, depth = _flattened(row)
         if depth > _DEEPEST:
             lines.remarks.bad_line(_too_deep(number, depth))
-        yield number, {} if depth > _DEEPEST else flat
+            paths, cells = [], []
+        yield number, named(tuple(paths)), cells
+
+
+def _namer() -> Callable[[Names], Names]:
+    """Each path keeps its name throughout, and no two have the same."""
+    given: dict[tuple[str, int], str] = {}
+    taken: set[str] = set()
+
+    @functools.lru_cache(64)
+    def named(paths: Names) -> Names:
+        counts, names = Counter[str](), []
+        for path in paths:
+            counts[path] += 1
+            if (key := (path, counts[path])) not in given:
+                name = path.replace(_NESTED, ".")
+                given[key] = unused(name if key[1] == 1 else f"{name}.{key[1]}", taken)
+                taken.add(given[key])
+            names.append(given[key])
+        return tuple(names)
+
+    return named
+
+
+def _with_topic(line: str) -> object:
+    if not (found := _AFTER_TOPIC.fullmatch(line)):
+        raise json.JSONDecodeError("no object follows a topic", line, 0)
+    prefix, row = found[1], _DECODER.decode(found[2])
+    start, stop = time_in(prefix) or (0, 0)
+    time = [(TIME, prefix[start:stop])] if stop else []
+    return (*time, (SERIES, " ".join(f"{prefix[:start]} {prefix[stop:]}".split())), *row)
 
 
 def _values(lines: Lines) -> Iterator[tuple[int, object]]:
@@ -53,7 +109,7 @@ def _values(lines: Lines) -> Iterator[tuple[int, object]]:
     if is_live:
         return values
     firsts = list(itertools.islice((pair for pair in values if pair[1] is not None), 2))
-    if len(firsts) == 1 and isinstance(only := firsts[0][1], dict) and (key := _key_of_rows(only)):
+    if len(firsts) == 1 and isinstance(only := firsts[0][1], tuple) and (key := _key_of_rows(only)):
         raise InputError(
             "it is one JSON object, not a row for each reading; if the rows are under "
             f"{key!r}, make them an array of their own, as jq can"
@@ -67,26 +123,28 @@ def _is_name(value: object) -> bool:
 
 def _is_whole(line: str) -> bool:
     try:
-        return isinstance(_DECODER.decode(line), dict | list)
+        return isinstance(_DECODER.decode(line), tuple | list)
     except (ValueError, RecursionError):
         return False
 
 
-def _key_of_rows(row: dict[str, object]) -> str | None:
-    for key, part in row.items():
-        inner = part.values() if isinstance(part, dict) else []
-        if any(isinstance(p, list | dict) and len(p) >= _FEWEST_ROWS for p in (part, *inner)):
+def _key_of_rows(row: Pairs) -> str | None:
+    for key, part in row:
+        inner = [value for _, value in part] if isinstance(part, tuple) else []
+        if any(isinstance(p, list | tuple) and len(p) >= _FEWEST_ROWS for p in (part, *inner)):
             return key
     return None
 
 
-def _one_on_each_line(lines: Lines) -> Iterator[tuple[int, object]]:
+def _one_on_each_line(
+    lines: Lines, parsed: Callable[[str], object] = _DECODER.decode
+) -> Iterator[tuple[int, object]]:
     for line in lines:
         value = None
         try:
             if not is_content(line):
                 lines.pass_over(line)
-            elif not isinstance(value := _DECODER.decode(line), dict | list):
+            elif not isinstance(value := parsed(line), tuple | list):
                 raise json.JSONDecodeError("it is a bare value", line, 0)
         except json.JSONDecodeError as error:
             value = None
@@ -148,20 +206,19 @@ def _depth_of(text: str) -> int:
     return max(itertools.accumulate(1 if bracket in "[{" else -1 for bracket in brackets))
 
 
-def _flattened(row: dict[str, object]) -> tuple[dict[str, str], int]:
-    """Its values by their dotted names, and its depth."""
-    flat, deepest = {}, 1
-    waiting = [(name, value, 1) for name, value in reversed(row.items())]
+def _flattened(row: Pairs) -> tuple[list[str], list[str], int]:
+    """The paths of its values, the values, and its depth."""
+    paths, cells, deepest = [], [], 1
+    waiting = [(key, value, 1) for key, value in reversed(row)]
     while waiting:
-        name, value, depth = waiting.pop()
-        if isinstance(value, dict | list):
-            parts, deepest = (
-                value.items() if isinstance(value, dict) else enumerate(value),
-                max(deepest, depth + 1),
-            )
-            waiting += reversed([(f"{name}.{key}", part, depth + 1) for key, part in parts])
+        path, value, depth = waiting.pop()
+        if isinstance(value, tuple | list):
+            parts = value if isinstance(value, tuple) else enumerate(value)
+            waiting += reversed([(f"{path}{_NESTED}{key}", part, depth + 1) for key, part in parts])
+            deepest = max(deepest, depth + 1)
         else:
-            flat[name] = (
+            paths.append(path)
+            cells.append(
                 value if isinstance(value, str) else "" if value is None else json.dumps(value)
             )
-    return flat, deepest
+    return paths, cells, deepest

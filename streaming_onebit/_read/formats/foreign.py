@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from .source import InputError
-from .stream import Stream
+from ..source import InputError
+from ..text.stream import Stream
 
 _EXPORT = "export the table as CSV"
 _ADVICE = {

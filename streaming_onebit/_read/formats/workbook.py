@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import datetime
 import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from .._extras import require
+from ..._extras import require
+from ..options import Options, name_key
+from ..source import SAMPLE_ROWS, InputError, Remarks, Source
+from ..text.lines import Lines
+from ..text.stream import Stream
 from .delimited import holds_table, read_delimited
-from .lines import Lines
-from .options import Options, name_key
-from .source import SAMPLE_ROWS, InputError, Remarks, Source
-from .stream import Stream
 
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})([0-9]{1,7}):([A-Z]{1,3})[0-9]')
 _MOST_SHARED_TEXT = 2**28  # bytes; it is the part that must be held in memory
 
 
@@ -74,19 +76,51 @@ def _texts(sheet: Any) -> Iterator[str]:
     sheet.reset_dimensions()  # some programs state them wrongly
     try:
         rows = sheet.iter_rows(values_only=True)
-        head = list(itertools.islice(rows, SAMPLE_ROWS))
+        head = list(map(list, itertools.islice(rows, SAMPLE_ROWS)))
         width = max(map(len, head), default=0)
         # A table need not start in the first column.
         margin = min((j for row in head for j, v in enumerate(row) if v is not None), default=0)
+        for line, first, last in _merged(sheet):
+            if line < len(head) and first < len(row := head[line]) and isinstance(row[first], str):
+                last = (
+                    min(last, width - 1) if first > margin or last < width - 1 else first
+                )  # a title
+                row[first : last + 1] = [row[first]] * (last + 1 - first)
+        columns = list(itertools.zip_longest(*head))[margin:]
+        follows_dates = [False, *map(_are_dates, columns)]
         for row in itertools.chain(head, rows):
-            yield ",".join(map(_cell, [*row, *[None] * (width - len(row))][margin:])) + "\n"
+            cells = [*row, *[None] * (width - len(row))][margin:]
+            yield (
+                ",".join(map(_cell, cells, itertools.chain(follows_dates, itertools.repeat(False))))
+                + "\n"
+            )
     except Exception as error:
         raise InputError(f"its sheet {sheet.title!r} is damaged ({error})") from None
 
 
-def _cell(value: object) -> str:
-    if isinstance(value, datetime.timedelta):
-        value = value.total_seconds()
+def _merged(sheet: Any) -> Iterator[tuple[int, int, int]]:
+    """The row and the first and last column of each merged cell, from 0.
+
+    They are listed after the last row, and openpyxl gives them only for a sheet held in memory.
+    """
+    column = require("openpyxl.utils", "xlsx").column_index_from_string
+    with sheet._get_source() as xml:
+        tail = b""
+        while chunk := xml.read(2**20):
+            for first, row, last in _MERGED.findall(text := tail + chunk):
+                yield int(row) - 1, column(first.decode()) - 1, column(last.decode()) - 1
+            tail = text[-64:]
+
+
+def _are_dates(cells: tuple[object, ...]) -> bool:
+    return {cell.time() for cell in cells if isinstance(cell, datetime.datetime)} == {
+        datetime.time()
+    }
+
+
+def _cell(value: object, follows_date: bool) -> str:
+    if isinstance(value, datetime.timedelta):  # a duration, or the time of day beside a date
+        value = value if follows_date and not value.days else value.total_seconds()
     if isinstance(value, str):  # on one line, so that lines are the sheet's rows
         return '"{}"'.format(" ".join(value.splitlines()).replace('"', '""'))
     return "" if value is None else str(value)

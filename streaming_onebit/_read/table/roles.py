@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from .numbers import is_number, plain
-from .options import Options, name_key
-from .source import InputError
+from ..numbers import as_numbers, is_number
+from ..options import Options, name_key
+from ..source import InputError
 from .times import epoch_unit, is_order_name, is_regular
 
 ID_NAME = re.compile(r"(.*[\W_])?id|unnamed: ?0|__index_level_\d+__", re.IGNORECASE)
+SWITCH = dict.fromkeys(("true", "on", "yes"), "1") | dict.fromkeys(("false", "off", "no"), "0")
 
 
 @dataclass
@@ -23,6 +25,7 @@ class Column:
     is_empty: bool = False  # so far; its first value decides
     first_word: tuple[int, str] | None = None  # of text so uniform that it may be a stuck sensor
     may_be_ramp: bool = False  # it counts so far, and nothing but its even steps says so
+    is_switch: bool = False  # clustered, though it holds words such as true and false
 
 
 def find_columns(
@@ -38,8 +41,8 @@ def find_columns(
     """
     columns = [Column(name) for name in _distinct(names)]
     for j, (column, present) in enumerate(zip(columns, cells, strict=True)):
-        numbers = [cell for _, cell in present if is_number(cell)]
         words = [(line, cell) for line, cell in present if not is_number(cell)]
+        numbers = [cell for _, cell in present if not words or is_number(cell)]
         vocabulary = len({word for _, word in words})
         if j in carried:
             column.left_out = carried[j]
@@ -57,10 +60,7 @@ def find_columns(
         elif not words and (evidence := _counting(names[j], numbers, decimal)):
             column.left_out, column.may_be_ramp = "time or row counter", evidence == "steps"
     if options.only:
-        wanted = {
-            position(columns, name, "the model reads a column that is not here: ")
-            for name in options.only
-        }
+        wanted = positions(columns, options.only, "the model reads a column that is not here: ")
         for j, column in enumerate(columns):
             reason = None if j in wanted else column.left_out or "not in the model"
             columns[j] = Column(column.name, reason, is_empty=j in wanted and column.is_empty)
@@ -69,6 +69,8 @@ def find_columns(
         for name in given:
             j = position(columns, name)
             columns[j] = Column(columns[j].name, reason)
+    for j in positions(columns, (*options.use, *options.only)):
+        columns[j].is_switch = not any(is_number(cell) for _, cell in cells[j])
     if not (options.is_read_whole and any(column.may_be_ramp for column in columns)):
         check_any_left(columns)
     return columns
@@ -78,6 +80,11 @@ def check_any_left(columns: list[Column]) -> None:
     if all(column.left_out for column in columns):
         reasons = ", ".join(f"{column.name!r} ({column.left_out})" for column in columns[:10])
         raise InputError(f"no column is left to cluster: {reasons}; --use takes one in")
+
+
+def positions(columns: list[Column], names: Iterable[str], lead: str = "") -> set[int]:
+    exact = {column.name: j for j, column in enumerate(columns)}
+    return {exact[name] if name in exact else position(columns, name, lead) for name in names}
 
 
 def position(columns: list[Column], name: str, lead: str = "") -> int:
@@ -109,7 +116,7 @@ def _distinct(names: list[str]) -> list[str]:
 
 def _counting(name: str, numbers: list[str], decimal: str | None) -> str | None:
     """What shows that it only counts, if anything does."""
-    values = np.array([plain(cell, decimal) or "nan" for cell in numbers], float)
+    values = as_numbers(numbers, decimal)
     if not np.isfinite(values).all():
         return None
     steps = np.diff(values.clip(-1e300, 1e300) * (-1 if values[-1] < values[0] else 1))

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from .._checks import Array
-from .clock import COMPACT, TIME_OF_DAY, Clock, Columns, as_numbers, midnight
-from .numbers import is_missing, is_number
-from .options import name_key
+from ..._checks import Array
+from ..numbers import as_numbers, is_missing, is_number
+from ..options import name_key
+from .clock import COMPACT, TIME_OF_DAY, Clock, Columns, midnight, without_midnight
 
 _TIME_NAME = re.compile(
     r"(unix|epoch|elapsed|utc|date)?(time|timestamp|date|epoch|elapsed|ts|t|zeit|millis|seconds)"
@@ -32,6 +32,8 @@ _PARTS = [  # in order: the whole word, its short forms, and the range
     ("minute", "m|mm|mn|min|mi", 0, 59),
     ("second|sekunde", "s|ss|sec", 0, 60),
 ]
+_DATE_NAME = re.compile(r"(?<![a-z])(date(time)?|datum)(?![a-z])", re.IGNORECASE)
+_SERIAL_DAYS = 29_221, 73_051  # from 1980 to 2100, as spreadsheets count
 _CALENDAR_NAME = re.compile(r"weekday|dayofweek|dayofyear|doy|julianday|week|quarter|hhmm")
 
 
@@ -58,10 +60,16 @@ def date_columns(names: Sequence[str], columns: Columns) -> list[int]:
     return sorted(found)
 
 
-def find_clock(names: Sequence[str], columns: Columns, decimal: str | None) -> Clock | None:
-    """From a sample. A column that only counts rows is no clock."""
+def find_clocks(names: Sequence[str], columns: Columns, decimal: str | None) -> list[Clock]:
+    """From a sample, the best first. A column that only counts rows is no clock."""
+    numeric = (_numeric_clock(j, names, columns, decimal) for j in range(len(names)))
+    ranked = sorted(filter(None, numeric), key=lambda c: (not c.is_date, not c.is_in_seconds))
+    return [*_written_clocks(names, columns), *ranked]
+
+
+def _written_clocks(names: Sequence[str], columns: Columns) -> Iterator[Clock]:
     if len(parts := _split_date(names, columns)) >= 3 and _are_whole(columns[parts[1]], 1, 12):
-        return Clock(parts)
+        yield Clock(parts)
     dates, hours = list[int](), list[int]()
     for j, cells in enumerate(columns):
         present = [cell.strip() for cell in cells if not is_missing(cell)]
@@ -73,17 +81,16 @@ def find_clock(names: Sequence[str], columns: Columns, decimal: str | None) -> C
             (hours if TIME_OF_DAY.fullmatch(present[0].casefold()) else dates).append(j)
     if dates:
         date = max(dates, key=lambda j: len(set(columns[j])))  # an export's range stands still
-        has_hours = len(columns[date][-1].strip()) > len("01-Jan-2024")
+        texts = [without_midnight(cell.strip()) for cell in columns[date] if not is_missing(cell)]
+        has_hours = 2 * sum(len(text) > len("01-Jan-2024") for text in texts) > len(texts)
         hours = hours or [j for j in parts if name_key(names[j]) in ("h", "hh", "hr", "hour")]
         dotted = (
             j for j, cells in enumerate(columns) if re.fullmatch(r"\d\d(\.\d\d){2}", cells[0])
         )
         hours = hours or [j for j in dotted if j == date + 1]
-        return Clock([date] if has_hours else [date, *hours[:1]])
+        yield Clock([date] if has_hours else [date, *hours[:1]])
     if hours:
-        return Clock(hours[:1], is_date=False)
-    clocks = (_numeric_clock(j, names[j], cells, decimal) for j, cells in enumerate(columns))
-    return max(filter(None, clocks), key=lambda c: (c.is_date, c.is_in_seconds), default=None)
+        yield Clock(hours[:1], is_date=False)
 
 
 def is_regular(steps: Array) -> bool:
@@ -91,21 +98,47 @@ def is_regular(steps: Array) -> bool:
     return bool(len(steps) >= 9 and steps.all() and np.mean(abs(steps - usual) < usual / 20) >= 0.9)
 
 
-def _numeric_clock(j: int, name: str, cells: Sequence[str], decimal: str | None) -> Clock | None:
+def _numeric_clock(
+    j: int, names: Sequence[str], columns: Columns, decimal: str | None
+) -> Clock | None:
+    name, cells = names[j], columns[j]
     values = as_numbers(cells, decimal)
     if not (values := values[np.abs(values) < 1e100]).size or 2 * len(values) <= len(cells):
         return None
-    steps, named = np.diff(values), _TIME_NAME.fullmatch(name_key(name))
+    named, unit = _TIME_NAME.fullmatch(name_key(name)), epoch_unit(values[0])
+    if not (named or unit or j == 0 or _DATE_NAME.search(name)):
+        return None
+    steps = np.diff(values)
     steps *= -1 if np.sum(steps < 0) > np.sum(steps > 0) else 1
     if np.sum(steps < 0) > len(steps) / 10:  # it may start again for each tag
         return None
-    if unit := epoch_unit(values[0]):
+    if unit:
         return Clock([j], 1 / unit, decimal=decimal)
     if named and (scale := _SECONDS.get(named["unit"] or named[2])):
         return Clock([j], scale, is_date=False, decimal=decimal)
+    if _are_serial_days(name, values, steps):
+        is_parted = not (values % 1).any() and _is_time_of_day(j + 1, names, columns, decimal)
+        return Clock([j, j + 1][: 1 + is_parted], 1, decimal=decimal, is_serial=True)
     if named or (j == 0 and len(steps) and is_regular(steps) and not all(map(str.isdigit, cells))):
         return Clock([j], 1, is_date=False, is_in_seconds=False, decimal=decimal, name=name)
     return None
+
+
+def _are_serial_days(name: str, values: Array, steps: Array) -> bool:
+    """Seconds can be as large, but their steps are round, and those of days divide an hour."""
+    if not ((values > _SERIAL_DAYS[0]) & (values < _SERIAL_DAYS[1])).all():
+        return False
+    if _DATE_NAME.search(name) or not len(steps := steps[steps > 0]):
+        return bool(_DATE_NAME.search(name))
+    seconds = 86_400 * steps[steps < 3 * np.median(steps)].mean()
+    periods = np.flatnonzero(3600 % np.arange(1, 3601) == 0) + 1
+    return bool(np.isclose(seconds, periods, rtol=0.015).any())
+
+
+def _is_time_of_day(j: int, names: Sequence[str], columns: Columns, decimal: str | None) -> bool:
+    if j == len(names) or not _TIME_NAME.fullmatch(name_key(names[j])):
+        return False
+    return bool((abs(as_numbers(columns[j], decimal) - 0.5) <= 0.5).all())
 
 
 def _are_whole(cells: Sequence[str], low: int, high: int) -> bool:
@@ -118,7 +151,7 @@ def _are_whole(cells: Sequence[str], low: int, high: int) -> bool:
 def _is_compact_date(cells: Sequence[str]) -> bool:
     """Such as 2024013123. Readings that happen to look so would not be in order."""
     texts = [cell.strip() for cell in cells]
-    dates = [COMPACT.fullmatch(text) for text in texts]
+    dates = map(COMPACT.fullmatch, texts)
     return (
         all(date and not math.isnan(midnight(*date.group("a", "b", "c"))) for date in dates)
         and len(set(texts)) > 1

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._checks import Array
+from ..._checks import Array
 
 _NINES = [float("9" * n + tail) for n in range(2, 11) for tail in ("", ".9", ".99", ".999")]
 _FLOAT_FILLS = [1e20, 1e30, 1e38, 9.9e37, 9.91e37, 9.96921e36, 9.969209968386869e36]

@@ -6,20 +6,24 @@ import csv
 import math
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from .header import Body, are_units
-from .lines import is_content
-from .numbers import is_mostly_numbers, is_number, is_word
-from .options import Options
-from .source import InputError, check_columns
-from .tags import names_tags_and_values
+from ..numbers import is_missing, is_mostly_numbers, is_number, is_placeholder, is_word
+from ..options import Options
+from ..pivot.tags import names_tags_and_values
+from ..source import MAX_LINE, InputError, check_columns
+from ..text.lines import is_content
+from .header import Body, are_units, is_timestamp, joined_names
 
 SPACES, WIDE_SPACES = " ", "  "
 
 _DELIMITERS = ("\t", ";", "|", ",", SPACES, WIDE_SPACES)
 _SURE_UNIT = re.compile(r"[\[(°%/]|deg", re.IGNORECASE)
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+_WRAPPED = re.compile(r'(?<![^\n,;\t|])"(?:[^"\n]|"")*+(?:\n(?:[^"\n]|"")*+){1,4}"(?![^\n,;\t|])')
+_WORDED_TIME = re.compile(r"(\d\d? )?[A-Za-z]{3,9} +[\d ]+:[\d:]+")
+_END_OF_SETTINGS = "***End_of_Header***"  # LabVIEW's
 
 
 @dataclass(frozen=True)
@@ -43,12 +47,29 @@ def split(line: str, delimiter: str) -> list[str]:
 
 def find_layout(lines: list[str], options: Options) -> Layout | None:
     """The reading under which a header fits, and most digits fall in cells that are numbers."""
+    csv.field_size_limit(MAX_LINE)
+    lines = _without_settings(_unwrapped(lines))
     delimiters = [options.delimiter] if options.delimiter else _DELIMITERS
     layouts = [_layout(lines, delimiter, options) for delimiter in delimiters]
     best = max(filter(None, layouts), key=lambda layout: layout.merit, default=None)
     if best and options.header and best.header is None:
         raise InputError("no line above the rows has as many cells as they do, to be the header")
     return best
+
+
+def _unwrapped(lines: list[str]) -> list[str]:
+    """A row whose quoted cells hold line ends stands on its first line, and its others are
+    blank."""
+    if not any(line.count('"') % 2 for line in lines):
+        return lines
+    rows = _WRAPPED.sub(lambda cell: cell[0].replace("\n", "\0"), "\n".join(lines)).split("\n")
+    return [own for row in rows for own in (row.replace("\0", " "), *[""] * row.count("\0"))]
+
+
+def _without_settings(lines: list[str]) -> list[str]:
+    """They are comments. In a short file they would outnumber the rows."""
+    last = max((i for i, line in enumerate(lines) if line.startswith(_END_OF_SETTINGS)), default=-1)
+    return ["#" if i <= last and line.strip() else line for i, line in enumerate(lines)]
 
 
 def _layout(lines: list[str], delimiter: str, options: Options) -> Layout | None:
@@ -59,6 +80,8 @@ def _layout(lines: list[str], delimiter: str, options: Options) -> Layout | None
         names = [name.strip() for name in rows[at]]
         return Layout(delimiter, names, rows[at], at + 1, len(names), (True, math.inf, True))
     numbered = {i: row for i, row in rows.items() if any(map(is_number, row))}
+    if not (has_started := bool(numbered)):  # the sensors may all start later than the logger
+        numbered = {i: row for i, row in rows.items() if any(map(is_timestamp, row))}
     if not numbered:
         return None
     n_cells = Counter(len(row) for row in reversed(numbered.values())).most_common(1)[0][0]
@@ -66,12 +89,13 @@ def _layout(lines: list[str], delimiter: str, options: Options) -> Layout | None
         return None
     usual = {i: row for i, row in numbered.items() if len(row) == n_cells}
     columns = list(zip(*usual.values(), strict=True))
-    if not (numeric := [j for j, cells in enumerate(columns) if is_mostly_numbers(cells)]):
+    is_numeric = is_mostly_numbers if has_started else _are_gaps
+    if not (numeric := [j for j, cells in enumerate(columns) if is_numeric(cells)]):
         return None
     # Details such as a sampling rate can stand above the header, but fill few of the columns.
     filled = {i: sum(is_number(row[j]) for j in numeric) for i, row in usual.items()}
     most = max(filled.values())
-    first = next(i for i in usual if 2 * filled[i] > most)
+    first = next(i for i in usual if 2 * filled[i] > most or not most)
     columns = list(zip(*(row for i, row in usual.items() if i >= first), strict=True))
     strays = Counter(
         word
@@ -79,11 +103,21 @@ def _layout(lines: list[str], delimiter: str, options: Options) -> Layout | None
         for word in {row[j].strip() for j in numeric}
         if is_word(word)
     )
+    unstarted = (set(map(str.strip, row)) for i, row in rows.items() if i not in usual)
+    gaps = Counter(word for words in unstarted for word in filter(is_placeholder, words))
+    strays.update(word for word, count in gaps.items() if count > 1)  # a lone - may be a unit
     body = Body(
         columns, numeric, strays, lines[first].startswith('"'), delimiter[0] != " ", options
     )
-    numbers = (row[j] for row in usual.values() for j in numeric if is_number(row[j]))
+    numbers = [row[j] for row in usual.values() for j in numeric if is_number(row[j])]
+    # Spaces would cut a time such as 1 Mar 2026 9:30 into numbers, so its digits count here too.
+    is_counted = _WORDED_TIME.fullmatch if has_started else is_timestamp
+    numbers += [cell for row in usual.values() for cell in row if is_counted(cell)]
     return _Top(lines, delimiter, rows, first, body).layout(sum(map(str.isdigit, "".join(numbers))))
+
+
+def _are_gaps(cells: Sequence[str]) -> bool:
+    return all(is_missing(cell) or is_placeholder(cell) for cell in cells)
 
 
 def _heads_tags(rows: dict[int, list[str]], at: int) -> bool:
@@ -106,7 +140,7 @@ class _Top:
     def layout(self, digits: int) -> Layout:
         body, start = self.body, self._first_row_without_header()
         at, header = self._header(start)
-        names, notes = body.fitted(header) if header else None, []
+        names, notes = body.fitted(self._with_groups(at, header)) if header else None, []
         if names:
             below = (i for i, row in self.rows.items() if i > at and any(map(str.strip, row)))
             start = next((i for i in below if body.is_row(self.rows[i])), len(self.lines))
@@ -146,6 +180,17 @@ class _Top:
         is_units = are_units(rows[at]) and _SURE_UNIT.search(" ".join(rows[at]))
         return (is_units and self._commented_header(at)) or (at, rows[at])
 
+    def _with_groups(self, at: int, header: list[str]) -> list[str]:
+        above, below = (self._neighbour(at, step) for step in (-1, 1))
+        for upper, lower in ((header, below), (above, header)):
+            if self.body.are_names_in_groups(upper, lower):
+                return joined_names(upper, lower)
+        return header
+
+    def _neighbour(self, at: int, step: int) -> list[str]:
+        others = (i for i in self.rows if (i - at) * step > 0)
+        return self.rows.get(min(others, key=lambda i: abs(i - at), default=-1), [])
+
     def _commented_header(self, below: int) -> tuple[int, list[str]] | None:
         """NumPy writes its header as a comment, and weather services put their units below that."""
         found, points = None, ["." in cell for cell in self.rows[self.first]]
@@ -179,4 +224,5 @@ class _Top:
 
 def _is_bare(row: list[str]) -> bool:
     """No words, but for a time at its start."""
-    return not any(map(is_word, row[1:] if row[0][:1].isdigit() else row))
+    rest = row[1:] if row[0][:1].isdigit() else row
+    return not any(is_word(cell) and not is_timestamp(cell) for cell in rest)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import charset_normalizer
 
-from .source import SAMPLE_ROWS, InputError, Remarks
+from ..source import SAMPLE_ROWS, InputError, Remarks
 from .stream import Stream
 
 DAMAGE = "\0"  # in the text, it also stands for bytes that the encoding lacks

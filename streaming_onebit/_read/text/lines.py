@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import itertools
+import re
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Self
 
-from .source import MAX_LINE, SAMPLE_ROWS, InputError, Remarks
-from .text import DAMAGE
+from ..numbers import ERROR_VALUE
+from ..source import MAX_LINE, SAMPLE_ROWS, InputError, Remarks
+from .encoding import DAMAGE
 
 COMMENTS = ("#", "%", "//", "```")
 MOST_EMPTY_LINES = 500_000
 
+_FIRST_CELL_FAILED = re.compile(rf"(?:{ERROR_VALUE})(?:[,;|\t]| +[-+#\d]| *$)")
 _SAMPLE_CHARACTERS = 2**21
 _PATIENCE = 0.25  # seconds of waiting, after which a live input's first lines must do as a sample
 _USUAL_LENGTH = 128  # a longer line without a row counts as several
@@ -21,7 +23,8 @@ _EMPTY_LINES_A_ROW = 10
 
 
 def is_content(line: str) -> bool:
-    return bool(line.strip()) and not line.lstrip().startswith(COMMENTS)
+    text = line.lstrip()
+    return bool(text) and (not text.startswith(COMMENTS) or bool(_FIRST_CELL_FAILED.match(text)))
 
 
 class Lines:
@@ -39,16 +42,13 @@ class Lines:
         self._n_empty = self._n_counted = 0
         self._has_lines = True
 
-    def __iter__(self) -> Self:
-        return self
-
-    def __next__(self) -> str:
-        while not self._ready:
-            if not self._read_more():
-                raise StopIteration
-        self.number += 1
-        line = self._ready.popleft()
-        return self._damaged(line) if DAMAGE in line else line
+    def __iter__(self) -> Iterator[str]:
+        ready = self._ready
+        while ready or self._read_more():
+            while ready:
+                self.number += 1
+                line = ready.popleft()
+                yield self._damaged(line) if DAMAGE in line else line
 
     def skip(self, count: int) -> None:
         while count and (self._ready or self._read_more()):

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import contextlib
+import io
+import itertools
 import math
 import sys
 import warnings
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal
 
 import numpy as np
 
-from .._checks import Array
-from .._extras import require
-from .source import InputError, Remarks, Source, check_columns, sample_of
-from .stream import Stream
+from ..._checks import Array
+from ..._extras import require
+from ..numbers import Numbers
+from ..source import SAMPLE_ROWS, Block, InputError, Remarks, Source, check_columns, sample_of
+from ..text.stream import Stream
 
-_BLOCK_CELLS = 2**17
+_BLOCK_CELLS = 2**18
 
 
 def read_npy(stream: Stream, remarks: Remarks) -> Source:
@@ -49,14 +52,24 @@ def read_npy(stream: Stream, remarks: Remarks) -> Source:
             raise InputError(f"it is cut short: its header promises {n:,} rows")
         return np.frombuffer(data, dtype).reshape(count, width)
 
-    def rows() -> Iterator[list[str]]:
-        for values in map(block, range(0, n, step)):
-            parts = [values[name].astype(str) for name in dtype.names or ()] or [values.astype(str)]
-            if ((text := np.hstack(parts).copy(order="C")).view(np.uint32) > sys.maxunicode).any():
-                raise InputError("its text is damaged")
-            yield from text.tolist()
+    def columns(values: Array) -> Block:
+        return list(map(_column, [values[name][:, 0] for name in dtype.names or ()] or values.T))
 
-    return _source(names or [f"column_{j + 1}" for j in range(width)], rows(), remarks)
+    blocks = map(columns, map(block, range(0, n, step)))
+    return _of_blocks(names or [f"column_{j + 1}" for j in range(width)], blocks, remarks)
+
+
+def _column(values: Array) -> Sequence[str]:
+    if values.dtype.kind in "iu" or (values.dtype.kind, values.itemsize) == ("f", 8):
+        return Numbers(values, _written)
+    return _written(values)  # a float32 stands for its shortest decimal, as 20.1 does
+
+
+def _written(values: Array) -> list[str]:
+    text = np.ascontiguousarray(values.astype(str))
+    if (text.view(np.uint32) > sys.maxunicode).any():
+        raise InputError("its text is damaged")
+    return list(text.tolist())
 
 
 def _by_column(stream: Stream, dtype: Any, shape: tuple[int, int], start: int, count: int) -> Array:
@@ -90,7 +103,8 @@ def read_parquet(stream: Stream, remarks: Remarks) -> Source:
             raise InputError(f"it cannot be read as Parquet ({error})") from None
 
     table = rows()
-    return _source(next(table), table, remarks)
+    names, records = next(table), enumerate(table, 1)
+    return Source(names, sample_of(records), records, remarks, unit="row")
 
 
 def is_wav(stream: Stream) -> bool:
@@ -109,14 +123,17 @@ def read_wav(stream: Stream, path: str, remarks: Remarks) -> Source:
     full = 1 if samples.dtype.kind == "f" else 2 ** (8 * samples.itemsize - 1)
     middle, step = full * (samples.dtype.kind == "u"), max(_BLOCK_CELLS // samples.shape[1], 1)
 
-    def rows() -> Iterator[list[str]]:
-        for start in range(0, len(samples), step):
-            values = (samples[start : start + step].astype(float) - middle) / full
-            for i, row in enumerate(values.tolist(), start):
-                yield [f"{i / rate:.6f}", *map(repr, row)]
+    def block(start: int) -> Block:
+        values = (samples[start : start + step].astype(float) - middle) / full
+        seconds = np.arange(start, start + len(values)) / rate
+        return [Numbers(seconds, _microseconds), *(Numbers(own, _written) for own in values.T)]
 
     names = ["seconds", *(f"channel_{j + 1}" for j in range(samples.shape[1]))]
-    return _source(names, rows(), remarks)
+    return _of_blocks(names, map(block, range(0, len(samples), step)), remarks)
+
+
+def _microseconds(seconds: Array) -> list[str]:
+    return [f"{own:.6f}" for own in seconds.tolist()]
 
 
 def _wav_samples(stream: Stream, path: str, remarks: Remarks) -> tuple[int, Array]:
@@ -128,7 +145,7 @@ def _wav_samples(stream: Stream, path: str, remarks: Remarks) -> tuple[int, Arra
                 if path != "-":
                     return wavfile.read(path, mmap=True)  # type: ignore[no-any-return]
             stream.file.seek(0)
-            rate, samples = wavfile.read(stream.file)
+            rate, samples = wavfile.read(io.BytesIO(_whole_frames(stream.file.read())))
         except Exception as error:  # SciPy lets several kinds through from its parser
             raise InputError(f"it cannot be read as WAV of PCM or floats ({error})") from None
     if any("EOF" in str(warning.message) for warning in caught):
@@ -136,6 +153,25 @@ def _wav_samples(stream: Stream, path: str, remarks: Remarks) -> tuple[int, Arra
     return rate, samples
 
 
-def _source(names: list[str], rows: Iterator[list[str]], remarks: Remarks) -> Source:
-    records = enumerate(rows, 1)
-    return Source(names, sample_of(records), records, remarks, unit="row")
+def _whole_frames(data: bytes) -> bytes:
+    """SciPy refuses a file that is cut in the middle of one."""
+    order: Literal["big", "little"] = "big" if data.startswith(b"RIFX") else "little"
+    at, frame = 12, 1
+    while (name := data[at : at + 4]) and name != b"data":
+        size = int.from_bytes(data[at + 4 : at + 8], order)
+        frame = int.from_bytes(data[at + 20 : at + 22], order) if name == b"fmt " else frame
+        at += 8 + size + size % 2
+    there, stated = len(data) - at - 8, int.from_bytes(data[at + 4 : at + 8], order)
+    return data[: len(data) - there % max(frame, 1)] if 0 < there < stated else data
+
+
+def _of_blocks(names: list[str], blocks: Iterator[Block], remarks: Remarks) -> Source:
+    def rows(block: Block) -> Iterator[list[str]]:
+        return map(list, zip(*block, strict=True))
+
+    first = next(blocks)
+    sample = sample_of(enumerate(rows([cells[:SAMPLE_ROWS] for cells in first]), 1))
+    blocks = itertools.chain([first], blocks)
+    records = enumerate(itertools.chain.from_iterable(map(rows, blocks)), 1)
+    rest = itertools.islice(records, len(sample), None)
+    return Source(names, sample, rest, remarks, unit="row", blocks=blocks)

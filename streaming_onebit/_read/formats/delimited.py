@@ -6,11 +6,12 @@ import csv
 import re
 from collections.abc import Iterator
 
+from ..numbers import is_number
+from ..options import Options
+from ..source import MAX_LINE, SAMPLE_ROWS, InputError, Record, Source, sample_of
+from ..text.lines import COMMENTS, Lines, is_content
+from .header import is_timestamp
 from .layout import SPACES, WIDE_SPACES, Layout, find_layout, split
-from .lines import COMMENTS, Lines
-from .numbers import is_number
-from .options import Options
-from .source import MAX_LINE, SAMPLE_ROWS, InputError, Record, Source, sample_of
 
 _TOTALS = {"total", "totals", "total:", "grand total", "sum"}
 _NUMBER_START = re.compile(r"[-+]?\d*(?:[.,](\d*))?(?:[eE][-+]?)?")
@@ -59,15 +60,15 @@ def read_body(lines: Lines, layout: Layout, quote: str = '"') -> Source:
 
 
 def _records(lines: Lines, layout: Layout, quote: str) -> Iterator[Record]:
-    csv.field_size_limit(MAX_LINE)
     width, delimiter, header = len(layout.names), layout.delimiter, layout.header
     separator = None if delimiter == SPACES else delimiter
     total: Record | None = None
+    has_started = False
     endings: list[str] = []  # the last cell of each of the first rows, to tell a cut one by
     for line in lines:
         if delimiter != WIDE_SPACES and quote not in line and '"' not in line:
             cells = line.split(separator)
-        elif delimiter[0] == " " or line.lstrip().startswith(COMMENTS):
+        elif delimiter[0] == " " or not is_content(line):
             cells = split(line, delimiter)
         else:
             cells = _quoted(line, lines, layout, quote)
@@ -84,8 +85,10 @@ def _records(lines: Lines, layout: Layout, quote: str) -> Iterator[Record]:
             return
         if len(endings) < SAMPLE_ROWS:
             endings.append(cells[-1].strip())
-        if len(cells) != width:
-            cells = _fitted(cells, lines, layout)
+        if len(cells) == width:
+            has_started = True
+        else:
+            cells = _fitted(cells, lines, layout, has_started)
         if cells and first.casefold() in _TOTALS:
             total, cells = (lines.number, cells), []
         yield lines.number, cells
@@ -94,16 +97,22 @@ def _records(lines: Lines, layout: Layout, quote: str) -> Iterator[Record]:
 
 
 def _is_row(line: str, cells: list[str], width: int) -> bool:
-    """Not blank, and no comment. A first cell such as #12 or #N/A starts none."""
-    if not line.lstrip().startswith(COMMENTS):
+    """Not blank, and no comment. A first cell such as #12 starts none."""
+    if is_content(line):
         return any(map(str.strip, cells))
+    if not cells:
+        return False
     starts_comment = cells[0].strip() in COMMENTS or cells[0].lstrip().startswith(("# ", "```"))
     return len(cells) == width and not starts_comment and (width == 1 or any(map(is_number, cells)))
 
 
-def _fitted(cells: list[str], lines: Lines, layout: Layout) -> list[str]:
+def _fitted(cells: list[str], lines: Lines, layout: Layout, has_started: bool) -> list[str]:
     width = len(layout.names)
-    if len(cells) >= layout.fewest_cells and not any(map(str.strip, cells[width:])):
+    # Until its sensors have started, a logger may write the time alone.
+    is_bare_time = not has_started and all(map(is_timestamp, cells))
+    if (is_bare_time or len(cells) >= layout.fewest_cells) and not any(
+        map(str.strip, cells[width:])
+    ):
         return cells[:width] + [""] * (width - len(cells))
     lines.remarks.bad_line(
         f"line {lines.number} has {len(cells)} cell(s), and the table {width} columns"
@@ -133,20 +142,28 @@ def _quoted(line: str, lines: Lines, layout: Layout, quote: str) -> list[str]:
         yield line.rstrip(" ") + "\n"
         # Only asked for while a quote is open. A stray one must not hold up a live input.
         while size < MAX_LINE and not (lines.remarks.skips_bad_lines and lines.is_idle()):
-            if (more := next(lines, None)) is None:
+            if (more := next(iter(lines), None)) is None:
                 return
             taken.append(more)
             size += len(more) + 1
             yield more + "\n"
 
+    escape = "\\" if quote == "'" else None
     if quote not in line:  # ARFF takes either kind
         quote = '"'
     reader = csv.reader(
-        text(), delimiter=layout.delimiter, quotechar=quote, skipinitialspace=True, strict=True
+        text(),
+        delimiter=layout.delimiter,
+        quotechar=quote,
+        escapechar=escape,
+        skipinitialspace=True,
+        strict=True,
     )
     try:
-        return next(reader)
+        cells = next(reader)
     except csv.Error as error:
         lines.unread(taken)
         lines.bad_line(f"has a quote that is not closed right ({error})")
         return []
+    unwrapped = [cell.replace("\n", " ") for cell in cells] if taken else cells
+    return unwrapped if unwrapped == layout.header else cells

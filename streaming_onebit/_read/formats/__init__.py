@@ -1,0 +1,1 @@
+"""Each format to a table of cells."""

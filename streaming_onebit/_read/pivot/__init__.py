@@ -1,0 +1,1 @@
+"""A row for each tag, to a row for each moment."""

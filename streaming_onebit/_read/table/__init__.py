@@ -1,0 +1,1 @@
+"""What all formats share: a table's cells to roles, times and numbers."""

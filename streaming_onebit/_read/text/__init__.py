@@ -1,0 +1,1 @@
+"""Bytes to lines of text, from a file or as a pipe gives them."""
