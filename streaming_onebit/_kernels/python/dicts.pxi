@@ -18,6 +18,15 @@ cdef bint is_small_integer(value) except -1:
     return (isinstance(value, int) or type(value) is int64) and -(2**62) < value < 2**62
 
 
+cdef inline bint is_same_name(PyObject *key, PyObject *other) except -1:
+    """A parser makes its keys anew for each row, and comparing them is quicker than hashing."""
+    if key.ob_type != other.ob_type:
+        return False
+    if key.ob_type == <PyTypeObject *>str:
+        return <str>key == <str>other
+    return key.ob_type == <PyTypeObject *>int and <object>key == <object>other
+
+
 @cython.final
 cdef class DictReader:
     """Reads a dict of plain numbers. Keys that come in the last row's order are not hashed."""
@@ -67,10 +76,12 @@ cdef class DictReader:
             if fabs(number) > OB_LARGEST:
                 return False
             if key != PyList_GET_ITEM(self.last_keys, i):
-                slot = self.slots.get(<object>key)
-                if slot is None:
-                    return False
-                self.last_keys[i], last_slots[i] = <object>key, slot
+                if not is_same_name(key, PyList_GET_ITEM(self.last_keys, i)):
+                    slot = self.slots.get(<object>key)
+                    if slot is None:
+                        return False
+                    last_slots[i] = slot
+                self.last_keys[i] = <object>key
             out[last_slots[i]] = number
             i += 1
         return True
