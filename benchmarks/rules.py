@@ -24,7 +24,7 @@ from sklearn.metrics import adjusted_rand_score
 from streaming_onebit import OneBitClusterer
 
 ROOT = Path(__file__).parents[1]
-TESTS = ["counting", "live_sensor", "ordinary_signals", "power", "steady", "windows"]
+TESTS = ["counting", "live_sensor", "ordinary_signals", "power", "steady", "teaching", "windows"]
 COLUMNS = ["streams", '"auto"', "recordings", "live", '"auto"']
 N_SEEDS = 3
 

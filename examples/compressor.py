@@ -1,5 +1,4 @@
-"""Writes two days of a simulated compressor to monday.csv and tuesday.csv. On Tuesday it
-overheats."""
+"""Writes monday.csv and tuesday.csv for a simulated compressor, which overheats on Tuesday."""
 
 import numpy as np
 from scipy.signal import lfilter

@@ -31,8 +31,8 @@ def readings(kind):
     return np.c_[np.array([0, 900, 910])[REGIMES, None] + noise, 21 + i % 7 // 4 / 10]
 
 
-def packets(name):
-    with (V2 / f"{name}.packets").open("rb") as file:
+def packets(name, version="v2"):
+    with (V2.with_name(version) / f"{name}.packets").open("rb") as file:
         return list(read_packets(Stream(file)))
 
 

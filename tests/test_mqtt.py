@@ -80,8 +80,7 @@ class Site:
         return "acl_file acl"
 
     def relay(self, answer=lambda connect: None, edit=lambda data: data):
-        """Stands in front of the broker. It may `answer` a CONNECT itself, and `edit` the
-        broker's."""
+        """Stands in front of the broker. It may `answer` a CONNECT, or `edit` the reply."""
 
         def pump(source, target, edit):
             with contextlib.suppress(OSError):

@@ -24,6 +24,7 @@ from .consistency import LONGEST_CODE, MOST_ROWS, check_model, fits, within
 from .container import require
 
 _RESTING_SHARE = 0.02  # of the weight, which a cluster that was away kept then as now
+_GLITCH_ROWS = 3  # a cluster of no more did not
 
 
 class Calibrator(msgspec.Struct):
@@ -126,7 +127,7 @@ def migrated(old: Model, settings: Settings) -> live.Model:
     slots["calibration"] = np.array(numbers)[held["calibration"]]
     state.store(slots, memory.codes)
     weights = np.maximum(held["weight"] / memory.weight, 1e-30)[held["number"].argsort()]
-    weights = weights[model.slots["number"].argsort().argsort()]
+    weights = weights[model.slots["number"].argsort().argsort()]  # `store` has its own order
 
     clock, events = state.clock, old.tracker.events[-binding.MAX_EVENTS :]
     clock["n_rows"] = memory.n_rows
@@ -172,9 +173,8 @@ def _make_cells(model: live.Model, weights: Array) -> None:
     np.maximum.at(last_rows, labels, model.slots["number"])
     totals = np.bincount(cells["cluster"], cells["weight"])
     is_away = model.engine.n_rows - last_rows > 2 * settings.halflife
-    least = (
-        _RESTING_SHARE * totals.sum() * (np.bincount(labels, minlength=len(totals)) > 3)
-    )  # no glitch
+    is_regime = np.bincount(labels, minlength=len(totals)) > _GLITCH_ROWS
+    least = _RESTING_SHARE * totals.sum() * is_regime
     cells["weight"] *= np.maximum(is_away * least / totals, 1)[cells["cluster"]]
     model.engine.remeasure()
 

@@ -19,8 +19,7 @@ _LAG = 4  # rows apart, at which labels are compared to see whether regimes last
 
 
 def costs_of(model: Model, rows: Array, noises: Array | None = None) -> tuple[Array, Array]:
-    """(rows, clusters), and each row's distance. `noises` comes with rows that were just
-    decoded."""
+    """(rows, clusters), and each row's distance. `noises` comes with decoded rows."""
     if model.plan and not model.metric:
         # A channel that is there but has no bands has not moved yet, which is as quiet as can be.
         lowest = model.centres.min(axis=0)

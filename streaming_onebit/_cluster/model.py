@@ -93,8 +93,7 @@ class Model:
         self.state.clock["is_pinned"] = bool(self.names or self.metric)
 
     def unknown_among(self, features: Features) -> str:
-        """For an error: the inputs behind those features which a model from labels does not
-        know."""
+        """For an error: the inputs among these that a model from labels does not know."""
         if not self.metric or not (unknown := set(features).difference(self.features)):
             return ""
         own = tuple(feature for feature in features if feature in unknown)
@@ -118,8 +117,7 @@ class Model:
         track: Track,
         squares: Array | None = None,
     ) -> Array:
-        """Each row's steady id, given before that row is learned. `squares` gets its squared
-        distance."""
+        """Each row's steady id, before it is learned. `squares` gets its squared distance."""
         if (view := self._views.get(calibration)) is None:
             if calibration not in self.calibrations:
                 self.admit(calibration)

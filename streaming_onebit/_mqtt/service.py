@@ -86,9 +86,8 @@ class Service:
         topic = f"{self.root}/packets"
         try:
             has_answered = all(self.broker.subscribe(topic + below, 1) for below in _BELOW)
-            self.broker.unsubscribe(
-                f"{topic}/#"
-            )  # as earlier releases did, or all would come twice
+            # A session of an earlier release has this one, and all would come twice.
+            self.broker.unsubscribe(f"{topic}/#")
         except RefusedError:  # its rules may allow only that very filter
             self._unsubscribe(topic)
             has_answered = self.broker.subscribe(f"{topic}/#", 1)
@@ -177,9 +176,8 @@ class Service:
                 self._count_bad(f"it is no end of a run: {error}")
             return False
         # The session was once used with another --topic.
-        if (
-            root := topic.rpartition("/packets/" if message.qos else "/ends/")[0]
-        ) not in self.n_foreign:
+        root = topic.rpartition("/packets/" if message.qos else "/ends/")[0]
+        if root not in self.n_foreign:
             self.log(f"warning: ending a subscription to {root}/packets; nothing of it is learned")
             self._unsubscribe(f"{root}/packets")
             self.broker.unsubscribe(topic_of_ends(root))

@@ -1,5 +1,4 @@
-"""A report's segments as a table, and such a table, as a spreadsheet has saved it, back to
-labels."""
+"""A report's segments as a table, and that table back to labels after a spreadsheet."""
 
 from __future__ import annotations
 
@@ -45,8 +44,7 @@ class _Segment(NamedTuple):
 
 
 def segments_of(report: Report) -> dict[str, list[str]]:
-    """By columns, in the files' order. Each starts before it ends, also if the newest row is
-    first."""
+    """By columns, in the files' order. Each starts before it ends, whichever row is first."""
     log = report.timeline.log
     starts = np.union1d(starts_of(report.labels), log.firsts)
     ends = (starts[:-1], starts[1:] - 1)[:: -1 if report.timeline.is_newest_first else 1]

@@ -104,8 +104,7 @@ def _parts(points: Array, labels: Array, weights: Array, least: Array, most: int
 
 
 def _best_half(points: Array, labels: Array, parts: Array, weights: Array) -> Array | None:
-    """The rows to split off, if any: along a part's longest direction, or its rows that go
-    astray."""
+    """The rows to split off, if any: along a part's longest direction, or those that go astray."""
     homes, means = labels[np.unique(parts, return_index=True)[1]], _means(points, parts)
 
     def costs_at(centres: Array) -> Array:

@@ -25,10 +25,8 @@ _GLITCHES = 0.002  # of a regime's rows at each end, which are held near the res
 _CONSTANT = 0.05  # of its size: the deviation given to a feature that has never moved
 _UNSEEN = 1e6  # the unit, over its size, of a feature that is to count for nothing
 _FEWEST_RISES = 20  # and no fall: a meter, whose level says only how late it is
-_HEADROOM, _MOST_WIDENING = (
-    2,
-    9,
-)  # squared: over the farthest that the labelled rows stray, and its limit
+_HEADROOM = 2  # over the farthest that the labelled rows stray, squared
+_MOST_WIDENING = 9  # of a regime's reach for their sake, squared
 
 
 def teach(core: Core, table: Table, labels: Array, names: dict[int, Name]) -> None:
@@ -83,8 +81,7 @@ def _middles(plan: Plan, n_windows: int) -> Array:
 
 
 def _members(labels: Array, n_regimes: int, plan: Plan | None, n_codes: int) -> list[Array]:
-    """Each regime's codes: the windows whose middle half it holds, or else the nearest to its
-    rows."""
+    """Each regime's codes: the windows whose middle half it holds, or else the nearest ones."""
     if plan is None:
         return [np.flatnonzero(labels == regime) for regime in range(n_regimes)]
     middles, reach = _middles(plan, n_codes), plan.length // 4

@@ -1,5 +1,4 @@
-"""The times of a packet's rows: users' values, and the few bytes that travel. See
-docs/packets.md."""
+"""The times of a packet's rows: users' values, and their bytes as in docs/packets.md."""
 
 from __future__ import annotations
 

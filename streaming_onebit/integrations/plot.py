@@ -22,7 +22,14 @@ matplotlib = require("matplotlib", "plot")
 __all__ = ["plot"]
 
 _FEATURES_SHOWN, _NAME_LENGTH = 12, 32
-_MARKERS = {"appeared": "^", "split": "D", "merged": "v", "retired": "x"}
+_MARKERS = {
+    "appeared": "^",
+    "split": "D",
+    "merged": "v",
+    "retired": "x",
+    "unknown": ">",
+    "known": "<",
+}
 
 
 def plot(model: OneBitClusterer) -> Figure:
@@ -63,7 +70,7 @@ def _draw_time(axes: Axes, rows: Array, ids: Array, colours: Array, events: list
     axes.set(xlabel="row", ylabel="cluster", ymargin=0.15, xmargin=0.01)
     axes.set_title("Labels over time", loc="left")
     if events:
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderpad=0)
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, borderpad=0)
 
 
 def _name(feature: Feature) -> str:

@@ -58,8 +58,7 @@ def find_layout(lines: list[str], options: Options) -> Layout | None:
 
 
 def _unwrapped(lines: list[str]) -> list[str]:
-    """A row whose quoted cells hold line ends stands on its first line, and its others are
-    blank."""
+    """A row whose quoted cells hold line ends is put on its first line; the others go blank."""
     if not any(line.count('"') % 2 for line in lines):
         return lines
     rows = _WRAPPED.sub(lambda cell: cell[0].replace("\n", "\0"), "\n".join(lines)).split("\n")

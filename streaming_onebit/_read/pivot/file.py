@@ -19,8 +19,7 @@ _OUT_OF_ORDER = 0.1  # the share of steps back in time, above which the file's o
 
 
 def pivoted_file(source: Source, tags: Tags, options: Options, spool: IO[bytes]) -> Source | None:
-    """None if they turn out to be no tags. The cells wait in `spool`, and only numbers are
-    sorted."""
+    """None if they turn out to be no tags. The cells wait in `spool` while the times are sorted."""
     pivot, records = Pivot(source, tags, options), itertools.chain(source.sample, source.records)
     parts = []
     while batch := list(itertools.islice(records, _ROWS_AT_ONCE)):
