@@ -150,7 +150,9 @@ def test_a_quality_marks_its_own_column_and_a_products_grade_none(read):
     def row(i, a, b):
         return [a, "Bad" if i == 9 else "Good", b, "bad" if i > 99 else "good"]
 
-    assert read(table("temp,temp_quality,flow,quality", row)).values() == with_gaps([9])
+    found = read(table("temp,temp_quality,flow,quality", row))
+    assert found.values() == with_gaps([9])
+    assert "140 row(s) of bad quality were kept" in found.summary
 
 
 def autumn(tags):
@@ -251,6 +253,12 @@ def test_a_reboots_banner_gives_no_channels_and_a_slow_sensor_does(read, templat
     assert "bad lines skipped: 7" in found.summary
     slow = read(text.replace(BANNER, "battery: 3.7\n")).columns["battery"]
     assert np.flatnonzero(slow == 3.7).tolist() == [row]
+
+
+@pytest.mark.parametrize("prefix", ["I ({{i}}) {}: ", "2026-03-01 0:{{m:02}}:00 - {} - INFO - "])
+def test_modules_that_give_one_name_are_kept_apart(read, prefix):
+    text = lines(f"{prefix.format('pump1')}temp={{a}}\n{prefix.format('pump2')}temp={{b}}")
+    assert np.array_equal(read(text).values("temp", "pump2.temp"), VALUES)
 
 
 serial_values = st.sampled_from(["1", "-2.5", "  3e2", "4,5", "nan", "on", '"a b"', "6 V", "0x1F"])

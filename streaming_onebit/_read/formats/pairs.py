@@ -18,6 +18,7 @@ _START = re.compile(
 )
 # The prefixes of ESP-IDF and of Python's logging, which would pass for the start of a name.
 _LEVEL = re.compile(r"[IWEDV] \(\d+\) |[^=]{0,80} - (?:DEBUG|INFO|WARNING|ERROR) - ")
+_MODULE = re.compile(r"\b(?!(?:[IWEDV]|DEBUG|DATA|INFO|WARNING|ERROR)\b)[^\W\d]\w*")
 _END_OF_PREFIX = re.compile(r"[:\]>] +| - |(?<=[^\W\d]):(?=[^\W\d])")
 _NAME = re.compile(r"([^\W\d][\w ./()\[\]°%#-]{0,60}?)(?!(?<=\b\d\d):\d\d)\s*[:=]\s*")  # no 12:30
 _DIGITS = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
@@ -42,8 +43,24 @@ class Pairs(NamedTuple):
     start: int  # where the prefix ends
 
 
-def pairs_of(line: str) -> Pairs | None:
-    """None unless they are all that the line holds, after a prefix."""
+def pairs_of(line: str, owners: dict[str, str]) -> Pairs | None:
+    """None unless they are all that the line holds, after a prefix.
+
+    `owners` gets the module that first gave each name. From another, it is `module.name`.
+    """
+    pairs = _after_prefix(line)
+    if not pairs or not (modules := _MODULE.findall(line, 0, pairs.start)):
+        return pairs
+    values = {
+        name
+        if name == TIME or owners.setdefault(name, modules[-1]) == modules[-1]
+        else f"{modules[-1]}.{name}": value
+        for name, value in pairs.values.items()
+    }
+    return Pairs(values, pairs.start)
+
+
+def _after_prefix(line: str) -> Pairs | None:
     start = _LEVEL.match(line) or _START.match(line)
     assert start is not None
     time = time_in(start[0]) if start.re is _LEVEL else start.span(1) if start[1] else None
@@ -69,7 +86,8 @@ def pattern_of(line: str, pairs: Pairs) -> re.Pattern[str]:
 
 
 def _any_digits(text: str) -> str:
-    return re.sub(r"[0-9]+", r"\\d+", _any_spaces(text))
+    """But not those of a word, such as pump2."""
+    return re.sub(r"\b[0-9]+|(?<=[0-9]T)[0-9]+", r"\\d+", _any_spaces(text))
 
 
 def _any_spaces(text: str) -> str:

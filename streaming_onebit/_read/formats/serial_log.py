@@ -21,7 +21,7 @@ _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 def is_serial_log(head: list[str]) -> bool:
     """Most lines are pairs, and their names come again, as a title's do not."""
     content = list(filter(is_content, head))
-    usual = _usual_names(parsed := list(map(_texts, content)))
+    usual = _usual_names(parsed := _texts(content, {}))
     rows = [row for row in parsed if usual & row.keys()]
     has_numbers = any(is_number(row[name]) for row in rows for name in usual & row.keys())
     others = sum(bool(re.search(r"\d", line)) for line in content) - len(rows)
@@ -29,13 +29,13 @@ def is_serial_log(head: list[str]) -> bool:
 
 
 def may_be_serial_log(head: list[str]) -> bool:
-    return all(map(_texts, filter(is_content, head)))
+    return all(_texts(list(filter(is_content, head)), {}))
 
 
 def serial_rows(lines: Lines) -> Iterator[Keyed]:
     """Where no line has all the names, a row takes lines until one of its names comes again."""
-    head = list(map(_texts, lines.sample(lambda head: True)))
-    reader = _Reader(lines, usual := _usual_names(head))
+    head = _texts(lines.sample(lambda head: True), owners := dict[str, str]())
+    reader = _Reader(lines, usual := _usual_names(head), owners)
     sample = [set(reader.spelled(tuple(row))) for row in head]
     is_one_line = any(usual <= names for names in sample)
     if start := next(i for i, names in enumerate(sample) if usual & names):
@@ -71,8 +71,8 @@ def serial_rows(lines: Lines) -> Iterator[Keyed]:
 class _Reader:
     """Parses the first line of each kind, and reads the others by that line's pattern."""
 
-    def __init__(self, lines: Lines, usual: set[str]) -> None:
-        self._lines, self._known = lines, set(usual)
+    def __init__(self, lines: Lines, usual: set[str], owners: dict[str, str]) -> None:
+        self._lines, self._known, self._owners = lines, set(usual), owners
         self._spellings = {name.casefold(): name for name in usual} | {name: name for name in usual}
         self._patterns: list[tuple[Callable[[str], re.Match[str] | None], Names]] = []
         self._units: dict[str, str] = {}
@@ -117,7 +117,7 @@ class _Reader:
         lines, plain = self._lines, _without_colours(line)
         if not is_content(plain) or not re.search(r"\w", plain):  # or a rule between rows
             lines.pass_over(line)
-        elif not (pairs := pairs_of(plain)):
+        elif not (pairs := pairs_of(plain, self._owners)):
             lines.bad_line("is not made of name:value or name=value")
             self._is_in_banner = lines.number != lines.unended
         else:
@@ -157,9 +157,11 @@ def _without_colours(line: str) -> str:
     return _COLOUR.sub("", line)
 
 
-def _texts(line: str) -> dict[str, str]:
-    pairs = pairs_of(_without_colours(line))
-    return {name: value.text for name, value in pairs.values.items()} if pairs else {}
+def _texts(head: list[str], owners: dict[str, str]) -> list[dict[str, str]]:
+    parsed = (pairs_of(_without_colours(line), owners) for line in head)
+    return [
+        {name: value.text for name, value in own.values.items()} if own else {} for own in parsed
+    ]
 
 
 def _usual_names(rows: list[dict[str, str]]) -> set[str]:
