@@ -63,7 +63,8 @@ def study(folder: Path, rule: str, first_seed: int) -> list[float]:
     """The scores without a rule, then the number of tests that fail."""
 
     def run(*arguments: object) -> str:
-        environment = os.environ | {"OB_RULE_OFF": rule, "PYTHONPATH": str(folder)}
+        paths = os.pathsep.join(map(str, (folder, ROOT / "examples")))
+        environment = os.environ | {"OB_RULE_OFF": rule, "PYTHONPATH": paths}
         command = [sys.executable, *map(str, arguments)]
         return subprocess.run(
             command, cwd=folder, env=environment, stdout=subprocess.PIPE, text=True
@@ -72,6 +73,7 @@ def study(folder: Path, rule: str, first_seed: int) -> list[float]:
     found = json.loads(run(Path(__file__).resolve(), "--score", first_seed))
     files = (f"tests/test_{name}.py" for name in TESTS)
     tests = run("-m", "pytest", "--tb=no", "-rf", "-k", "not example and not command", *files)
+    assert " passed" in tests, tests
     return [*found, len(re.findall("^FAILED", tests, re.MULTILINE))]
 
 
