@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from river import datasets
 from streams import agreement, over_the_wire
 
 from streaming_onebit import OneBitClusterer
@@ -69,3 +70,18 @@ def test_a_faint_signal_in_thousands_of_features_is_learned_nearly_in_full():
         X = rng.standard_normal((4000, 2000), "f4") + (2 * truth[:, None] - 1) * 3.2 / 2000**0.5
         errors.append((over_the_wire(X, 2, seed)[0] != truth)[2000:].mean())
     assert np.minimum(errors, 1 - np.array(errors)).mean() < 0.015
+
+
+def test_hartigans_rule_mends_the_first_split_of_most_short_shuffled_streams():
+    """By power steps alone, about three in five come out right."""
+    rows, truth = zip(*datasets.Shuttle().take(20_000), strict=True)
+    X, rng, n_right = (
+        np.array([[*row.values()] for row in rows], float),
+        np.random.default_rng(0),
+        0,
+    )
+    for seed in range(100):
+        model = OneBitClusterer(2, standardize=True, seed=seed)
+        model.learn_many(rng.choice(X, 2500, replace=False))
+        n_right += agreement(truth[:5000], model.predict_many(X[:5000])) > 0.8
+    assert n_right > 72

@@ -14,9 +14,6 @@
 
 #define OB_LEAST_WEIGHT 1e-30
 #define OB_GROWN_ROWS 8 /* with fewer, a cell's mean is too noisy to say that a row is far from it */
-/* The surcharge on another cluster's cells. In many dimensions all cells lie about equally far, and
- * the label, which rests on far more rows, should choose among them. */
-#define OB_FOREIGN 1.02f
 #define OB_NOVEL 1.5 /* usual scatters from every cell, beyond which a run may be a new regime's first */
 /* Usual scatters from every cell, at which a row counts half: one, or so many where a regime cannot
  * bring a cell close by a long visit. Windows are few, and shuffled rows come alone. */
@@ -142,10 +139,7 @@ static inline size_t partner_of_run(ob_model *m)
 {
     const ob_cell *run = m->cells + m->most_cells;
     double stands_for = greater(run->mass * run->concentration / m->clock->row_weight, 1);
-    size_t partner = cheapest_partner(m, m->to_cells, (float)(stands_for / run->weight), m->most_cells);
-    if (m->cells[partner].cluster == run->cluster || !OB_RULE(own_cells_first)) return partner;
-    for (size_t c = 0; c < n_cells_of(m); c++) m->costs[c] *= m->cells[c].cluster == run->cluster ? 1 : OB_FOREIGN;
-    return least_of(m->costs, n_cells_of(m));
+    return cheapest_partner(m, m->to_cells, (float)(stands_for / run->weight), m->most_cells);
 }
 
 /* Merges two cells, and returns the one that is then free. The heavier names the cluster. */
