@@ -13,7 +13,7 @@ from .formats.arff import is_arff, read_arff
 from .formats.binary import is_wav, read_npy, read_parquet, read_wav
 from .formats.delimited import has_header, holds_table, read_delimited
 from .formats.foreign import check_not_foreign
-from .formats.influx import has_several_tables, is_line_protocol, line_protocol_rows, table_rows
+from .formats.influx import is_annotated_csv, is_line_protocol, line_protocol_rows, table_rows
 from .formats.json_text import is_json, is_json_after_topics, json_rows, topic_rows
 from .formats.keyed import SERIES, Keyed, keyed_file, keyed_stream
 from .formats.packet_file import is_packet_file, read_packets
@@ -78,7 +78,7 @@ class _Opener:
                 return Survey.of(pivoted, self.options, tags.clock and tags.clock.for_stamps())
             survey = self._survey(self.stream()) if is_file else survey
         if note := note_of_turns(survey, self.options):
-            (survey.source.remarks.warn or survey.source.remarks.notes.append)(note)
+            survey.source.remarks.warning(note)
         return survey
 
     def _survey(self, stream: Stream) -> Survey:
@@ -132,7 +132,7 @@ class _Opener:
         head = lines.sample(is_enough)
         if is_line_protocol(head):
             return line_protocol_rows
-        if has_several_tables(head):
+        if is_annotated_csv(head):
             return table_rows
         # A table's first cell may be such as `unit:7`, and the others would pass for its values.
         rows_of = (

@@ -41,6 +41,9 @@ class Remarks:
     def cut_line(self, number: int) -> None:
         self.notes.append(f"warning: the last line, {number}, is cut short and was dropped")
 
+    def warning(self, text: str) -> None:
+        (self.warn or self.notes.append)(f"warning: {text}")
+
     def note(self, text: str) -> None:
         self.notes.append(f"note: {text}")
 

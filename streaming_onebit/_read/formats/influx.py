@@ -46,8 +46,8 @@ def line_protocol_rows(lines: Lines) -> Iterator[Keyed]:
         yield lines.number, tuple(row), list(row.values())
 
 
-def has_several_tables(head: list[str]) -> bool:
-    """Whether it is annotated CSV, where each table may have a header of its own."""
+def is_annotated_csv(head: list[str]) -> bool:
+    """Each of its tables may have a header of its own."""
     first = next(filter(is_content, head), "")
     return first.startswith(_CSV_HEADERS) and "_time" in first.split(",")
 

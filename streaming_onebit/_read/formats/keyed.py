@@ -22,15 +22,14 @@ class _Columns:
     """In the order in which they first come."""
 
     def __init__(self) -> None:
-        self.places: dict[str, int] = {}
+        self._known: set[str] = set()
         self.names: Names = ()
         self.refuse: Callable[[int, list[str]], bool] | None = None  # once no more can be added
 
     def add(self, names: Names) -> None:
-        for name in names:
-            self.places.setdefault(name, len(self.places))
-        check_columns(len(self.places))
-        self.names = tuple(self.places)
+        self.names = tuple(dict.fromkeys(self.names + names))
+        self._known.update(names)
+        check_columns(len(self.names))
 
     def records(self, rows: Iterator[Keyed]) -> Iterator[Record]:
         for number, names, cells in rows:
@@ -47,7 +46,7 @@ class _Columns:
         return records
 
     def _row(self, number: int, names: Names, cells: list[str]) -> list[str]:
-        if new := [name for name in names if name not in self.places]:
+        if new := [name for name in names if name not in self._known]:
             if not self.refuse:
                 self.add(tuple(new))
             elif self.refuse(number, new):

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
 from typing import IO
 
 import numpy as np
 
 from ..._checks import Array
 from ..options import Options
-from ..source import MAX_COLUMNS, InputError, Source, check_columns
+from ..source import MAX_COLUMNS, Block, InputError, Source, check_columns
 from .scans import HOUR, ROWS_JUDGED, Pivot, Readings, is_hour_again, scan_period
 from .tags import Tags
 
@@ -45,14 +44,14 @@ def pivoted_file(source: Source, tags: Tags, options: Options, spool: IO[bytes])
 
     def readings(rows: Array) -> Readings:
         own = _unspooled(text, starts[rows], sizes[rows])
-        columns: list[Sequence[str]] = [own[j::width] for j in range(width)]
+        columns: Block = [own[j::width] for j in range(width)]
         return Readings(times[rows, None].repeat(2, axis=1), lines[rows], numbered[rows], columns)
 
     batches = np.split(order, range(_ROWS_AT_ONCE, len(order), _ROWS_AT_ONCE))
     return pivot.table(map(readings, batches), scan_period(*head), is_live=False)
 
 
-def _spooled(cells: list[Sequence[str]], spool: IO[bytes]) -> Array:
+def _spooled(cells: Block, spool: IO[bytes]) -> Array:
     """Write each reading's cells, with a zero byte after each. Returns the readings' sizes."""
     flat = [""] * (len(cells) * len(cells[0]) + 1)
     for j, own in enumerate(cells):

@@ -92,8 +92,9 @@ def _watched(
             record = record[0], []
         yield record
         if count % 16 == 0 and not pivot.tags.are_declared and _look_like_tags(recent, pivot):
-            warn = pivot.source.remarks.warn or pivot.source.remarks.notes.append
-            warn("warning: its rows seem to be of several tags; name the file to have them pivoted")
+            pivot.source.remarks.warning(
+                "its rows seem to be of several tags; name the file to have them pivoted"
+            )
             break
     yield from records
 

@@ -7,14 +7,14 @@ import math
 import operator
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._checks import Array
 from ..options import Options, name_key
-from ..source import Record, Source, check_columns, sample_of
+from ..source import Block, Record, Source, check_columns, sample_of
 from .tags import Tags
 
 ROWS_JUDGED = 20_000  # the first readings, which must show the tags
@@ -29,18 +29,16 @@ class Readings(NamedTuple):
     times: Array  # (n, 2): with the day first, and with the month first
     lines: Array
     tags: Array
-    cells: list[
-        Sequence[str]
-    ]  # the times as written, the values, and the columns that options name
+    cells: Block  # the times as written, the values, and the columns that options name
 
     def taken(self, rows: Array) -> Readings:
-        cells: list[Sequence[str]] = [[own[i] for i in rows.tolist()] for own in self.cells]
+        cells: Block = [[own[i] for i in rows.tolist()] for own in self.cells]
         return Readings(self.times[rows], self.lines[rows], self.tags[rows], cells)
 
 
 class Pivot:
     def __init__(self, source: Source, tags: Tags, options: Options) -> None:
-        self.source, self.tags, self.options = source, tags, options
+        self.source, self.tags = source, tags
         times = tags.clock.columns if tags.clock else []
         others = [
             j for j in range(len(source.names)) if j not in (*tags.tags, *tags.values, *times)

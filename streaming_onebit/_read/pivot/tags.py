@@ -89,7 +89,7 @@ def note_of_turns(survey: Survey, options: Options) -> str | None:
             # Without a clock, the rows may be a shuffled table with their classes.
             if 2 * n_turns >= n - 2 and (times or n_in_cycle > 0.9 * n):
                 return (
-                    f"warning: the rows take turns by {names[j]!r}; if they are of several "
+                    f"the rows take turns by {names[j]!r}; if they are of several "
                     f"machines, --tags {shlex.quote(names[j])} gives each its own columns"
                 )
     return None
