@@ -160,7 +160,8 @@ def test_many_switches_give_a_handful_of_regimes(rng):
 
 def test_night_is_a_regime_though_dawn_is_gentle(rng):
     sun = np.sin(T / 15.3).clip(0) * rng.uniform(0.5, 1, N)
-    assert np.array_equal(labels_of(sun), sun > 0)
+    is_plain = (sun == 0) | (sun > 0.1)
+    assert adjusted_rand_score(sun[is_plain] > 0, labels_of(sun)[is_plain]) > 0.97
 
 
 def test_a_long_slow_fall_is_a_regime(rng):

@@ -150,7 +150,7 @@ def test_a_column_is_judged_on_the_whole_file():
     columns = {"setpoint": setpoint, "packet": np.arange(3000) % 1024, "damp": NOISE[:, 0]}
     for names in (list(columns), ["setpoint"]):
         segments, summary = regimes(pd.DataFrame(columns)[names])
-        assert segments["cluster"].tolist() == ["0", "1", "2"]
+        assert segments.values[-1, :3].tolist() == ["2001", "3000", "1000"]
         assert ("packet (time or row counter)" in summary) == ("packet" in names)
     assert "no column is left" in regimes({"packet": columns["packet"]}, status=1)[1]
     pd.DataFrame(columns).assign(kwh=(NOISE[:, 1] ** 2).cumsum() % 2000).to_csv("log.csv")

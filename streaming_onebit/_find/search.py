@@ -1,39 +1,47 @@
 """Which regimes a recording has. What is plainest to the eye comes first.
 
-1. Steps in one signal cut the rows into levels.
+1. Cuts between the modes of one signal give levels.
 2. Windows cut each level into textures. A faint one counts only in a log of waveforms, which
    has no levels and is not white noise.
-3. If that finds nothing: levels that flicker, groups of unordered rows, or long excursions.
+3. If that finds nothing: groups of unordered rows, or levels that flicker, or bursts and falls.
 4. If more regimes were asked for, the best cuts that are left give them.
 """
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._checks import Array
 from .blobs import blobs
-from .levels import HANDFUL, Cutter, excursions
+from .blocks import Blocks
+from .borders import placed
+from .levels import Cut, level_cuts
 from .options import Options
 from .signals import Signals, sampled, signals_of
-from .textures import Request, Texture, find_texture
-from .visits import numbered, without_short_visits
+from .textures import FAINT_GAP, STRIKING_GAP, VISIBLE_GAP, Request, Texture, find_texture
+from .unrest import SHORTEST_UNREST, unrest_of
+from .visits import numbered, without_short_visits, without_slivers
 
 _MOST_REGIMES = 32  # unless more are asked for
-_OVERSHADOWED = 0.1  # of the spread between levels; less than that is not seen beside them
+_SWING_ROWS = 11, 29  # two lags, so that no period hides a swing
+_SWINGING, _OVERSHADOWED = 0.3, 0.03  # its least median move: of its deviation, and of its span
 _BETTER_THAN_NONE = 0.25  # the clearness at which windows beat single rows for a forced cut
 
 
 @dataclass
 class Finding:
     labels: Array  # for each row, numbered as they first come
-    widths: set[int] = field(default_factory=set)  # of the blocks that showed levels; 1 for rows
+    is_by_rows: bool = False  # whether single rows showed any regimes
     windows: set[int] = field(default_factory=set)  # that showed textures
     n_forced: int = 0  # regimes that are there only because they were asked for
     rival: int | None = None  # another count that is about as good
     meters: list[int] = field(default_factory=list)  # columns judged by their rate alone
+    finer: int | None = None  # the column that would best part one more level
+    deciders: set[int] = field(default_factory=set)  # columns on which some cut rests alone
 
     @property
     def count(self) -> int:
@@ -66,35 +74,51 @@ class _Search:
         window = None if options.window == "auto" else options.window
         self.request = Request(len(X), self.most, window, options.hop, options.min_rows)
         self.has_windows = options.window is not None
-        widest = 0 if window else np.inf if self.has_windows else 1
-        self.cutter = Cutter(signals, options.min_rows, widest)
+        self.blocks = Blocks.of(signals)
+        self.finer_cuts: Iterator[Cut] = iter(())
 
     def run(self) -> None:
         found = self.found
-        self._take_levels(takes_flicker=False)
+        if not self.request.window:
+            self._take_levels(self.blocks)
         if self.has_windows:
             self._take_textures()
         if found.count == 1 < self.most and not self.request.window:
             self._take_what_is_left()
         if self.options.n_clusters != "auto":
-            found.rival = None
+            found.rival = found.finer = None
             self._force()
 
-    def _take_levels(self, takes_flicker: bool) -> None:
-        self.found.labels, cuts = self.cutter.levels(self.most, takes_flicker)
-        self.found.widths = {cut.width for cut in cuts}
+    def _take_levels(self, blocks: Blocks, min_rows: int = 1, takes_flicker: bool = False) -> None:
+        self.blocks, labels = blocks, np.zeros(len(blocks.lengths), np.int64)
+        cuts = level_cuts(blocks, max(min_rows, self.options.min_rows), takes_flicker)
+        for label, cut in zip(range(1, self.most), cuts, strict=False):
+            # Unrest has two signals for each.
+            column = int(self.signals.columns.take(cut.votes.argmax(), mode="wrap"))
+            if not cut.matters:
+                self.finer_cuts, self.found.finer = itertools.chain([cut], cuts), column
+                break
+            labels[cut.blocks[cut.is_upper]] = label
+            self.found.is_by_rows = True
+            if 2 * cut.votes.max() > cut.votes.sum():
+                self.found.deciders.add(column)
+        reach = 2 * blocks.lengths.max()
+        labels = without_slivers(np.repeat(labels, blocks.lengths), reach)
+        is_rough = labels.any() and len(blocks.lengths) < len(labels)
+        self.found.labels = (
+            placed(self.signals, numbered(labels), reach) if is_rough else numbered(labels)
+        )
 
     def _take_textures(self) -> None:
         found = self.found
         levels = sorted(self._regimes(), key=len, reverse=True)
-        signals = _overshadowed(self.signals, levels)
-        must_be_visible = len(levels) > 1 or self.cutter.has_seen_flicker or signals.is_memoryless
+        alone = VISIBLE_GAP if self.signals.is_memoryless else FAINT_GAP
+        least_gap = STRIKING_GAP if len(levels) > 1 else alone
         for rows in levels:
-            if found.count >= HANDFUL and 2 * len(rows) < signals.n_rows:
-                break
             most = self.most - found.count + 1
-            request = replace(self.request, most=most, must_be_visible=must_be_visible)
-            if most > 1 and (texture := find_texture(signals.within(rows), request, self.rng)):
+            request = replace(self.request, most=most, least_gap=least_gap)
+            signals = self.signals if len(levels) == 1 else _swinging(self.signals, rows)
+            if most > 1 and signals and (texture := find_texture(signals, request, self.rng)):
                 found.divide(rows, texture.labels)
                 found.windows.add(texture.window)
                 found.rival = texture.rival if len(levels) == 1 else None
@@ -103,27 +127,29 @@ class _Search:
         found = self.found
         if len(self.signals.values) > 1 and self.signals.is_memoryless:
             found.labels = blobs(self.X, "auto", self.options)
-            if self.options.n_clusters not in ("auto", n_distinct := found.count):
+            n_distinct = found.count
+            if self.options.n_clusters not in ("auto", n_distinct):
                 found.labels = blobs(self.X, self.most, self.options)
                 found.n_forced = max(found.count - n_distinct, 0)
-        if found.count == 1 and self.cutter.has_seen_flicker:
-            self._take_levels(takes_flicker=True)
+            found.is_by_rows = found.count > 1
+        if found.count == 1:
+            self._take_levels(self.blocks, takes_flicker=True)
         if found.count == 1 and self.has_windows:
-            found.labels = excursions(self.signals)
-        found.widths = found.widths or ({1} if found.count > 1 else set())
+            self._take_levels(unrest_of(self.signals), SHORTEST_UNREST)
 
     def _force(self) -> None:
         found = self.found
+        while found.count < self.most and (cut := next(self.finer_cuts, None)):
+            is_upper = np.zeros(len(self.blocks.lengths), bool)
+            is_upper[cut.blocks[cut.is_upper]] = True
+            is_upper = np.repeat(is_upper, self.blocks.lengths)
+            rows = np.flatnonzero(found.labels == np.bincount(found.labels[is_upper]).argmax())
+            if not is_upper[rows].all():
+                found.divide(rows, is_upper[rows])
         tried: dict[tuple[int, int], Texture | None] = {}
-        while found.count < self.most:
-            regimes = self._regimes()
-            if cuts := [(cut, rows) for rows in regimes for cut in self.cutter.cuts(rows)]:
-                cut, rows = max(cuts, key=lambda pair: pair[0].gain)
-                found.divide(rows, cut.is_upper)
-                found.widths.add(cut.width)
-                continue
+        while found.count < self.most and self.has_windows:
             textures = []
-            for rows in regimes if self.has_windows else []:
+            for rows in self._regimes():
                 if (key := (rows[0], len(rows))) not in tried:
                     request = replace(self.request, most=2, is_forced=True)
                     tried[key] = find_texture(self.signals.within(rows), request, self.rng)
@@ -149,8 +175,12 @@ class _Search:
         )
 
 
-def _overshadowed(signals: Signals, levels: list[Array]) -> Signals:
-    means = np.array([signals.values[:, sampled(rows)].clip(-1, 1).mean(axis=1) for rows in levels])
-    shares = np.array([len(rows) / signals.n_rows for rows in levels], np.float32)
-    spread = np.sqrt(shares @ np.square(means - shares @ means))
-    return replace(signals, grain=np.maximum(signals.grain, _OVERSHADOWED * spread))
+def _swinging(signals: Signals, rows: Array) -> Signals | None:
+    """Within one level, those that visibly go to and fro. The others' steps have been judged."""
+    places = sampled(np.arange(len(rows) - _SWING_ROWS[-1]))
+    if not len(places):
+        return None
+    now, *later = (signals.values[:, rows[places + lag]].clip(-1, 1) for lag in (0, *_SWING_ROWS))
+    moves = np.median(np.abs(later - now), axis=2).max(axis=0)
+    is_seen = moves > np.maximum(_SWINGING * now.std(axis=1), _OVERSHADOWED)
+    return signals.only(is_seen).within(rows) if is_seen.any() else None

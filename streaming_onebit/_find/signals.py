@@ -1,7 +1,7 @@
 """A recording's columns as signals in which a state can show.
 
-Gaps are filled, a steady trend is removed, and a meter becomes its rate. Constants and counters
-are left out.
+Gaps are filled, a steady trend is removed, and a meter becomes its rate. Constants are left out,
+and so are angles and tallies if any other column moves.
 """
 
 from __future__ import annotations
@@ -20,10 +20,16 @@ _EXTREMES = 0.002  # of the values at each end, which may be glitches
 _FARTHEST = 1e12  # spans from the centre; sums of squares must fit in float32
 _LONG_GAP = 8  # times the usual distance between readings; a shorter gap repeats the last one
 _FEWEST_RISES, _RISES_A_RESET = 20, 100  # of a meter
+_FEWEST_STAIRS = 3  # one step or two may well be a change of state
+_CREEP, _MOST_CROSSINGS = 0.01, 4  # a position's largest move and whole way, in spans
+_OCTAVES = 6  # of the log's rows, over which a running average is seen to settle
+_AVERAGE_SLACK = 4  # by which its pace may differ from that; a steady pace is off by 8 or more
 _RATE_GRAIN = 0.01  # of a meter's mean rate; less is the rounding of its total
 _LAST_DIGIT = 0.08  # a step under this share of the reading is rounding, and no switch
 _ONE_AT_A_TIME = 0.75  # of its moves are single steps, in a count or a rounded reading
-_MOST_SETTINGS = 24  # a column with more distinct values is a measurement
+_TURNS = 360, 2 * np.pi  # of an angle
+_NEAR_TURN = 0.1  # of a turn: an angle's range comes this near it, and so do its wraps
+_FEWEST_ANGLES = 8  # distinct values in each half of a turn; a switch has fewer
 _TREND_LAGS, _TREND_LEFT = 32, 0.8  # a slope over so many parts of the log must narrow it so far
 _NO_MEMORY = 0.1  # a correlation of near rows, with two standard errors on top
 _UNSEEN = 0.01  # of the widest column: the grain of all, when their units count
@@ -35,8 +41,6 @@ class Signal(NamedTuple):
     column: int
     unit: float
     grain: float
-    zero: float
-    is_setting: bool
     is_rate: bool
 
 
@@ -48,8 +52,6 @@ class Signals:
     is_absent: Array | None  # (p, n): within a long gap; None if there is none
     columns: Array  # (p,): the column that each is made from
     grain: Array  # (p,): differences this small are rounding, or too small to see
-    zero: Array  # (p,): where a reading of 0 lies
-    is_setting: Array  # (p,): it takes only a few values
     is_rate: Array  # (p,): it is the rate at which its column climbs
 
     @property
@@ -66,6 +68,11 @@ class Signals:
         this -= this.mean(axis=1, keepdims=True)
         memory = max(np.abs(np.vecdot(this, own)).sum() for own in later)
         return bool(memory < (_NO_MEMORY + 2 / np.sqrt(len(rows))) * np.square(this).sum())
+
+    def only(self, is_kept: Array) -> Signals:
+        is_absent = None if self.is_absent is None else self.is_absent[is_kept]
+        others = self.columns[is_kept], self.grain[is_kept], self.is_rate[is_kept]
+        return Signals(self.values[is_kept], is_absent, *others)
 
     def within(self, rows: Array) -> Signals:
         """These rows, end to end."""
@@ -94,16 +101,19 @@ def ends_of(values: Array) -> Array:
 
 def signals_of(X: Array, standardize: bool) -> Signals | None:
     """None if nothing moves."""
-    found, counters = list[Signal](), list[Signal]()
+    found, bystanders = list[Signal](), list[Signal]()
     for j in range(X.shape[1]):
         column, is_absent = _filled(X[:, j].astype(float))
+        if turn := _turn_of(column):
+            column = np.unwrap(column, period=turn)
         for values, grain, is_rate in _views_of(column):
             if signal := _scaled(values, is_absent, j, grain, is_rate):
-                (counters if _counts_cycles(column) else found).append(signal)
-    if not (found := found or counters):
+                stands_by = (turn and not is_rate) or _keeps_a_tally(column, is_rate)
+                (bystanders if stands_by else found).append(signal)
+    if not (found := found or bystanders):
         return None
     series, gaps, *others = zip(*found, strict=True)
-    columns, units, grains, zeros, are_settings, are_rates = map(np.array, others)
+    columns, units, grains, are_rates = map(np.array, others)
     if not standardize:
         grains = np.maximum(
             grains, _UNSEEN * units.max() / np.maximum(units, units.max() / _FARTHEST)
@@ -111,8 +121,7 @@ def signals_of(X: Array, standardize: bool) -> Signals | None:
     absent = None
     if any(gap is not None for gap in gaps):
         absent = np.array([np.zeros(len(X), bool) if gap is None else gap for gap in gaps])
-    grains, zeros = grains.astype(np.float32), zeros.astype(np.float32)
-    return Signals(np.array(series), absent, columns, grains, zeros, are_settings, are_rates)
+    return Signals(np.array(series), absent, columns, grains.astype(np.float32), are_rates)
 
 
 def _filled(column: Array) -> tuple[Array, Array | None]:
@@ -174,13 +183,34 @@ def _detrended(column: Array) -> Array:
     )
 
 
-def _counts_cycles(values: Array) -> bool:
-    """It only ever goes up by one, and does so several times."""
-    first, last = values[0], values[-1]
-    if not 3 <= last - first < _FEWEST_RISES:
-        return False
-    moves = np.diff(values)
-    return bool(((moves == 0) | (moves == 1)).all())
+def _keeps_a_tally(column: Array, is_rate: bool) -> bool:
+    """Whether it tells what has been, and not what is. A rising meter's rate tells what is."""
+    moves, span = np.diff(column), np.ptp(column)
+    if is_rate:
+        return bool(2 * np.count_nonzero(moves < 0) > np.count_nonzero(moves))  # it runs down
+    sizes = np.abs(moves)
+    crossings = sizes.sum() / span
+    is_a_record = crossings < 1.001 and np.count_nonzero(moves) >= _FEWEST_STAIRS
+    is_a_position = crossings < _MOST_CROSSINGS and sizes.max() < _CREEP * span
+    # A running average moves half as far whenever its rows have doubled.
+    octaves = np.split(sizes, len(sizes) >> np.arange(_OCTAVES, 0, -1))[1:]
+    paces = np.array([own.mean() for own in octaves if len(own) >= _FEWEST_RISES])
+    paces *= 2.0 ** np.arange(len(paces))
+    is_an_average = len(paces) > 3 and 0 < paces.max() < _AVERAGE_SLACK * paces.min()
+    return bool(is_a_record or is_a_position or is_an_average)
+
+
+def _turn_of(column: Array) -> float | None:
+    """A full turn, if the column is an angle that leaves at one end and enters at the other."""
+    span = np.ptp(column)
+    for turn in (turn for turn in _TURNS if 1 - _NEAR_TURN < span / turn <= 1.001):
+        moves = np.abs(np.diff(column)) / turn
+        wraps = moves[moves > 0.5]
+        is_upper = column > column.min() + turn / 2
+        n_angles = min(len(np.unique(sampled(column[own]))) for own in (is_upper, ~is_upper))
+        if n_angles >= _FEWEST_ANGLES and len(wraps) and np.median(wraps) > 1 - 2 * _NEAR_TURN:
+            return turn
+    return None
 
 
 def _scaled(
@@ -193,6 +223,4 @@ def _scaled(
     unit = max(np.ptp(ends_of(present)), grain) or np.ptp(present)
     with np.errstate(over="ignore"):
         scaled = ((values - centre) / unit).clip(-_FARTHEST, _FARTHEST).astype(np.float32)
-        zero = np.clip(-centre / unit, -2 * _FARTHEST, 2 * _FARTHEST)
-    is_setting = len(np.unique(sampled(present))) <= _MOST_SETTINGS and not is_rate
-    return Signal(scaled, is_absent, column, unit, grain / unit, zero, is_setting, is_rate)
+    return Signal(scaled, is_absent, column, unit, grain / unit, is_rate)

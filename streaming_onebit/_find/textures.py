@@ -30,7 +30,8 @@ _GROUPS = 16  # at the start
 # Two groups are clear if they pass three tests; see `_clearness`.
 _SEPARATION = 0.6  # squared, times their share of the log; the halves of noise stay below it
 _SEPARATION_A_VISIT = 1.2  # times the logarithm of their visits, each of which is a free choice
-_FAINT_GAP, _VISIBLE_GAP = 0.05, 0.3  # squared, between codes of unit length
+# The least gap, squared, between codes of unit length: in waveforms, in white noise, among levels.
+FAINT_GAP, VISIBLE_GAP, STRIKING_GAP = 0.05, 0.3, 0.7
 _FINE_MARGIN = 1.5  # the finer scales are so many more chances to find something by luck
 _MOST_MORE_VISITS = 8  # a finer reading with so many times the visits shows only a coarser's cycle
 _VISIT_COST = 0.3  # a reading's worth falls with this power of its visits
@@ -63,7 +64,7 @@ class Request:
     window: int | None  # None to choose it
     hop: int | None
     min_rows: int
-    must_be_visible: bool = False
+    least_gap: float = FAINT_GAP
     is_forced: bool = False  # two regimes are wanted, clear or not
 
 
@@ -145,7 +146,7 @@ def _joined(
     while True:
         labels = gram.power_step(labels)
         contrast = gram.contrast(labels)
-        clearness = _clearness(contrast, labels, n_blocks, request.must_be_visible) / margin
+        clearness = _clearness(contrast, labels, n_blocks, request.least_gap) / margin
         least = float(clearness.min())
         if labels.max() < request.most and (least >= 1 or request.is_forced):
             break
@@ -158,14 +159,13 @@ def _joined(
     return _Reading(labels, edges, least, last_joined, worth)
 
 
-def _clearness(contrast: Contrast, labels: Array, n_blocks: float, must_be_visible: bool) -> Array:
+def _clearness(contrast: Contrast, labels: Array, n_blocks: float, least_gap: float) -> Array:
     """(k, k). At 1, two groups are just apart enough for their size, their visits and the eye."""
     sizes, visits = np.bincount(labels), np.bincount(labels[starts_of(labels)[:-1]])
     share = np.outer(sizes, sizes) / (sizes[:, None] + sizes) / n_blocks
     needed = np.maximum(
         _SEPARATION / share, (_SEPARATION_A_VISIT * np.log(visits[:, None] + visits)) ** 2
     )
-    least_gap = _VISIBLE_GAP if must_be_visible else _FAINT_GAP
     clearness = np.minimum(contrast.separation**2 / needed, (contrast.squared_gap / least_gap) ** 2)
     np.fill_diagonal(clearness, np.inf)
     return np.asarray(clearness)

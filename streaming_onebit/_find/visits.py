@@ -8,6 +8,8 @@ import numpy as np
 
 from .._checks import Array
 
+_SLIVER = 0.2  # of its regime's usual visit
+
 
 def starts_of(labels: Array) -> Array:
     """Each visit's first row, and then the number of rows."""
@@ -50,6 +52,17 @@ def without_short_visits(labels: Array, durations: Array, shortest: float) -> Ar
         is_kept[lengths.argmax()] = True
         labels = np.repeat(labels[starts[held(is_kept)]], np.diff(starts))
     return labels
+
+
+def without_slivers(labels: Array, longest: int) -> Array:
+    """On its way from one level to another, a signal may pass through a third for a few rows."""
+    starts = starts_of(labels)
+    lengths, visited = np.diff(starts), labels[starts[:-1]]
+    usual = np.array([usual_length(lengths[visited == label]) for label in range(labels.max() + 1)])
+    is_between = np.zeros(len(visited), bool)
+    is_between[1:-1] = visited[:-2] != visited[2:]
+    is_sliver = is_between & (lengths <= longest) & (lengths < _SLIVER * usual[visited])
+    return np.repeat(visited[held(~is_sliver)], lengths)
 
 
 def with_borders_moved(

@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import Array
 from .._find.search import Finding
 from .._find.visits import starts_of, usual_length
+from .log import Log
 from .report import Report
 from .timeline import Timeline
 from .traits import Trait, drifting
@@ -39,8 +40,7 @@ def scale_lines(timeline: Timeline, found: Finding) -> Iterator[str]:
         time = " to ".join(timeline.described(size * step) for size in sorted({low, high}))
         return f"{what} of {rows}" + f" ({time})" * timeline.is_timed
 
-    scales = ["single rows"] * (1 in found.widths)
-    scales += [sized("means", found.widths - {1})] if found.widths - {1} else []
+    scales = ["single rows"] * found.is_by_rows
     scales += [sized("windows", found.windows)] if found.windows else []
     if scales and found.count > 1:
         yield f"scale: {', and '.join(scales)}"
@@ -64,7 +64,7 @@ def note_lines(timeline: Timeline, found: Finding, asked: int | str) -> Iterator
         yield f"note: only {found.count} of the {asked} regimes hold any rows"
     if found.count == 1 and asked == "auto":
         yield "note: no distinct regimes were found; -k 2 cuts the log in two all the same"
-    is_plain = found.count > 1 and found.widths and not found.n_forced
+    is_plain = found.count > 1 and found.is_by_rows and not found.n_forced
     drifters = [] if is_plain else drifting(timeline.log)
     if names := [channels[j] for j in drifters if j not in found.meters]:
         stages = ", so the regimes may be mere stages of it" * (found.count > 1)
@@ -72,8 +72,21 @@ def note_lines(timeline: Timeline, found: Finding, asked: int | str) -> Iterator
     if found.n_forced and found.count > 1:
         cuts = counted(found.n_forced, "cut")
         yield f"warning: -k made {cuts} between regimes that are barely distinct"
+    if switches := [channels[j] for j in sorted(found.deciders) if _is_a_switch(timeline.log, j)]:
+        yield (
+            f"note: regimes rest on the 0/1 column {listed(switches)} alone; if that is a label, "
+            "--truth scores against it, and --ignore leaves it out"
+        )
+    if found.finer is not None:
+        yield f"note: -k {found.count + 1} goes finer, by {channels[found.finer]}"
     if found.rival:
         yield f"note: -k {found.rival} reads the log about as well"
+
+
+def _is_a_switch(log: Log, column: int) -> bool:
+    """Among other columns. A log of one has nothing else to rest on."""
+    values = log.values[:, column]
+    return len(log.channels) > 1 and bool(((values == 0) | (values == 1) | np.isnan(values)).all())
 
 
 def _usual(lengths: Array) -> float:

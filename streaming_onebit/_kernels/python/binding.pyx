@@ -32,6 +32,7 @@ include "windows.pxi"
 include "engine.pxi"
 include "dicts.pxi"
 include "decimals.pxi"
+include "finder.pxi"
 
 LARGEST = OB_LARGEST  # a row with a larger value raises OverflowError
 LANDMARKS = OB_LANDMARKS
