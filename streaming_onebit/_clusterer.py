@@ -122,8 +122,8 @@ class OneBitClusterer(base.Clusterer, Saveable):
         X
             An array or a data frame with a row for each time, in any units; or one channel alone.
         y
-            A name for each row, or None to leave it out. Ids are given as the names first come;
-            whole numbers from 0 are their own ids.
+            A name for each row, or None or -1 to leave it out. Ids are given as the names first
+            come; whole numbers from 0 are their own ids.
         window
             The rows in a code; None for single rows, or "auto" for what serves the labels best.
         seed

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import copy
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -158,17 +158,27 @@ class Core:
 
     def table(self, X: object) -> Table:
         table = batch_table(X)
+        if table.names == (0,) and (name := self.model.lone_input) is not None:
+            return table._replace(columns=(name,))
         columns_of(table, self.inputs, self.encoder.array_width)
         return table
 
     def row(self, x: object) -> Table:
-        return dict_table(completed(x, self.inputs, self.encoder.absent))
+        return dict_table(self._completed(x))
+
+    def _completed(self, x: object) -> object:
+        return completed(self._named(x), self.inputs, self.encoder.absent)
+
+    def _named(self, x: object) -> object:
+        is_unnamed = isinstance(x, Mapping) and len(x) == 1 and 0 in x
+        name = self.model.lone_input if is_unnamed else None
+        return x if name is None else {name: cast(Mapping[int, object], x)[0]}
 
     def predict_dict(self, x: object) -> int:
         labeller = None if self.encoder.windower else self.model.for_dicts
         if labeller and (label := labeller.label(x, False)) is not None:
             return label
-        row = completed(x, self.inputs, self.encoder.absent)  # keys are absent, or it is unusual
+        row = self._completed(x)  # keys are absent, or it is unusual
         if labeller and (label := labeller.label(row, True)) is not None:
             return label
         return int(self.predict(dict_table(row))[0])
@@ -189,7 +199,7 @@ class Core:
             runs = [encoder.encode_rows(encoder.calibrator.renew(), shortcut.row)]
         else:
             if self.model.metric:
-                self._check_taught(dict_table(x))
+                self._check_taught(dict_table(x := self._named(x)))
             runs = encoder.encode_dict(x)
         self._learn(runs)
         if encoder.windower:
@@ -271,7 +281,7 @@ class Core:
         return deliveries
 
     def _check_sensor(self, record: Record) -> None:
-        features = record.calibration.features
+        features = self.model.features_in(record.calibration)
         if same(features, self.features) or not features or not self.features:
             return
         if unknown := self.model.unknown_among(features):

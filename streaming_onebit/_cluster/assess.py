@@ -22,7 +22,7 @@ class Assessment(NamedTuple, Generic[Label, Number]):
 
     `confidence` is 0 on the border with another cluster, and 1 at the row's centre or beyond it.
     `distance` is to the closest cluster, over that cluster's usual distance: about 1 for an
-    ordinary row.
+    ordinary row. A row with no known feature has a confidence of 0.
     """
 
     label: Label
@@ -57,7 +57,8 @@ def _assessed(model: Model, rows: Array, noises: Array | None = None) -> tuple[A
         norms = np.vecdot(points, points)
         margins /= (norms[:, None] + norms - 2 * points @ points.T).clip(min=1e-30)[labels]
     margins[each, labels] = 1
-    return model.clusters["id"][labels], margins.min(axis=1).clip(min=0), distances
+    is_blank = np.isnan(rows).all(axis=1)
+    return model.clusters["id"][labels], margins.min(axis=1).clip(min=0) * ~is_blank, distances
 
 
 def _joined(parts: list[tuple[Array, ...]]) -> Assessment[Array, Array]:

@@ -10,9 +10,9 @@ import numpy as np
 
 from .._checks import Array, real_number
 from .._encode.calibration import Calibration
-from .._encode.features import Features, Table, positions, rearranged, same
+from .._encode.features import Feature, Features, Table, positions, rearranged, same
 from .._encode.scheme import MAX_WIDTH
-from .._encode.windows import Plan, channels_of, overlap_of
+from .._encode.windows import Plan, channels_of, features_of, overlap_of
 from .._kernels import binding
 from .._wire.receiver import Delivery
 from .metric import Metric
@@ -91,6 +91,24 @@ class Model:
                 raise ValueError(f"there is no regime {key!r} to name; the ids are {ids}")
         self.names = {int(key): checked_regime_name(names[key]) for key in sorted(names)}
         self.state.clock["is_pinned"] = bool(self.names or self.metric)
+
+    @property
+    def lone_input(self) -> Feature | None:
+        """If it was taught one column, which rows and packets then need not name."""
+        inputs = channels_of(self.features) if self.plan else self.features
+        return inputs[0] if self.metric and len(inputs) == 1 else None
+
+    def features_in(self, calibration: Calibration) -> Features:
+        """Under this model's names."""
+        features, plan = calibration.features, calibration.plan
+        if (name := self.lone_input) is None or (channels_of(features) if plan else features) != (
+            0,
+        ):
+            return features
+        if not plan:
+            return (name,)
+        renamed = dict(zip(features_of(plan, (0,)), features_of(plan, (name,)), strict=True))
+        return tuple(renamed.get(feature, feature) for feature in features)
 
     def unknown_among(self, features: Features) -> str:
         """For an error: the inputs among these that a model from labels does not know."""
@@ -223,7 +241,7 @@ class Model:
         if view := self._views.get(calibration):
             return view
         centre, unit, steps = calibration.centres, calibration.unit, calibration.steps
-        if (where := positions(self.features, calibration.features)) is not None:
+        if (where := positions(self.features, self.features_in(calibration))) is not None:
             centre = rearranged(centre, where)
             unit, steps = np.append(unit, 0)[where], np.append(steps, 0)[where]
             where = where.clip(min=0).astype(np.int32)
@@ -251,7 +269,7 @@ class Model:
             for unused in [c for c, n in self.calibrations.items() if n not in used]:
                 del self.calibrations[unused]
                 self._views.pop(unused, None)
-        self.make_room(calibration.features, calibration.centre, calibration.code_size)
+        self.make_room(self.features_in(calibration), calibration.centre, calibration.code_size)
         self.calibrations[calibration] = number
 
     def make_room(self, features: Features, origin: Array, code_size: int) -> None:

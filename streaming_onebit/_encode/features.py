@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import numbers
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
 from typing import Any, NamedTuple, TypeVar
@@ -20,6 +21,7 @@ Feature = int | float | str | tuple[int | float | str, ...]
 Features = tuple[Feature, ...]
 
 _BLOCK_ENTRIES = 2**20
+_UNNAMED = "\0"  # stands for the name of a series that has none
 
 T = TypeVar("T")
 
@@ -91,8 +93,7 @@ def table_of(rows: Array, columns: Features | None, keeps_order: bool = False) -
 
 def batch_table(X: Any) -> Table:
     if not isinstance(X, np.ndarray):
-        frame = nw.from_native(X, eager_only=True, pass_through=True)
-        if isinstance(frame, nw.DataFrame):
+        if (frame := _frame_of(X)) is not None:
             return _frame_table(frame)
         X = np.asarray(X) if hasattr(X, "__array__") else np.array(X, object)
     if X.ndim != 2 or not X.shape[1]:
@@ -102,7 +103,8 @@ def batch_table(X: Any) -> Table:
 
 def recording_table(X: Any) -> Table:
     """A whole recording, checked. It may be one channel alone."""
-    table = batch_table(np.asanyarray(X)[:, None] if getattr(X, "ndim", 0) == 1 else X)
+    is_one_channel = getattr(X, "ndim", 0) == 1 and _frame_of(X) is None
+    table = batch_table(np.asanyarray(X)[:, None] if is_one_channel else X)
     if not table.n_rows or not table.width:
         raise ValueError(f"X must have rows and columns, got shape ({table.n_rows}, {table.width})")
     table.check_sizes()
@@ -112,11 +114,20 @@ def recording_table(X: Any) -> Table:
 
 
 def like(X: Any, labels: Array) -> Any:
-    """The labels as a series of the same library and index, if X is a data frame."""
-    frame = None if type(X) is np.ndarray else nw.from_native(X, pass_through=True)
-    if isinstance(frame, nw.DataFrame):
+    """The labels as a series of the same library and index, if X is a data frame or a series."""
+    if type(X) is not np.ndarray and (frame := _frame_of(X)) is not None:
         return to_native_series(labels, name="cluster", like=frame)
     return labels
+
+
+def _frame_of(X: Any) -> nw.DataFrame[Any] | None:
+    """A series is a frame of one column, under its name or else 0."""
+    if type(X).__module__.startswith("pyarrow") and hasattr(X, "buffers"):  # in one piece
+        X = sys.modules["pyarrow"].chunked_array([X])
+    found = nw.from_native(X, eager_only=True, allow_series=True, pass_through=True)
+    if isinstance(found, nw.Series):
+        return found.alias(found.name or _UNNAMED).to_frame()
+    return found if isinstance(found, nw.DataFrame) else None
 
 
 @functools.lru_cache(maxsize=4)
@@ -176,14 +187,14 @@ def columns_of(table: Table, known: Features, array_width: int | None) -> Featur
 
 
 def _frame_table(frame: nw.DataFrame[Any]) -> Table:
-    columns = tuple(map(checked_name, frame.columns))
+    columns = tuple(0 if name == _UNNAMED else checked_name(name) for name in frame.columns)
     plain = all(dtype in (nw.Float32, nw.Float64) for dtype in frame.schema.values())
     for name, dtype in frame.schema.items():
         if dtype.is_temporal() or dtype.is_nested():
             raise TypeError(f"feature {name!r} must hold numbers, got {dtype}")
 
     def read(start: int, stop: int) -> Array:
-        rows = frame[start:stop]
+        rows = frame[start : min(stop, len(frame))]
         if plain or not columns:
             return _floats(rows.to_numpy(), columns)
         parts = zip(columns, rows.iter_columns(), strict=True)

@@ -15,7 +15,8 @@ _LARGEST_ID = 2**31
 
 def labels_of(y: Any, n_rows: int) -> tuple[Array, dict[int, Name]]:
     """Each row's place among the regimes, or -1; and the regimes' names, by id."""
-    given = y.to_list() if hasattr(y, "to_list") else y.tolist() if hasattr(y, "tolist") else y
+    lister = next((name for name in ("to_list", "to_pylist", "tolist") if hasattr(y, name)), None)
+    given = getattr(y, lister)() if lister else y
     if isinstance(given, str) or not hasattr(given, "__len__") or len(given) != n_rows:
         raise ValueError(f"y must hold a name or None for each of the {n_rows} rows of X")
     try:
@@ -41,4 +42,5 @@ def default_names(labels: Array) -> dict[int, Name]:
 
 
 def _is_missing(name: object) -> bool:
-    return name is None or type(name).__name__ == "NAType" or name != name
+    """-1 means none, as it does in our own labels and in scikit-learn's."""
+    return name is None or type(name).__name__ == "NAType" or name != name or name == -1
