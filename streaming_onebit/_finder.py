@@ -29,6 +29,7 @@ class Regimes:
     _values: Array = field(repr=False)
     _columns: Features | None = field(repr=False)
     _options: Options = field(repr=False)
+    _meters: tuple[int, ...] = field(default=(), repr=False)
 
     @cached_property
     def model(self) -> OneBitClusterer:
@@ -43,6 +44,16 @@ class Regimes:
         starts = starts_of(self.labels)
         columns = starts[:-1], starts[1:], self.labels[starts[:-1]]
         return list(map(Segment, *(column.tolist() for column in columns)))
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows: a table of the regimes."""
+        from ._regimes.log import Log
+        from ._regimes.report import Report
+        from ._regimes.tables import regime_table
+
+        names = self._columns or [f"column {j}" for j in range(self._values.shape[1])]
+        log = Log.of_values(list(map(str, names)), self._values.astype(float, copy=False))
+        return regime_table(Report.of(log, self.labels, list(self._meters), None))
 
 
 def find_regimes(
@@ -82,8 +93,6 @@ def find_regimes(
     if isinstance(options.window, int) and options.window > table.n_rows:
         raise ValueError(f"window={options.window} is longer than X, which has {table.n_rows} rows")
     values = table.read(0, table.n_rows)
-    labels = search(values, options).labels
-    kept = (
-        values.copy() if values.base is not None else values
-    )  # X may change before `model` is read
-    return Regimes(labels, kept, table.columns, options)
+    found = search(values, options)
+    kept = values if values.base is None else values.copy()  # X may change before `model` is read
+    return Regimes(found.labels, kept, table.columns, options, tuple(found.meters))

@@ -49,7 +49,7 @@ def test_shifts_that_come_back_beat_the_seasons(rng):
     hours = np.arange(200 * 96) / 4
     truth = (hours % 24 >= 8) & (hours % 24 < 20) & (hours // 24 % 7 < 5)
     load = np.where(truth, 60 + 20 * wander(rng, 2, len(hours)).clip(-2.5), 4)
-    season = hours > hours.mean()
+    season = np.tanh(3 * np.cos(2 * np.pi * hours / hours[-1]))
     labels = labels_of(rng.normal(load, 0.3), rng.normal(8 * season), rng.normal(-9 * season))
     assert adjusted_rand_score(truth, labels) > 0.98
 
@@ -59,6 +59,12 @@ def test_a_wide_log_gets_its_main_states_and_a_count_goes_finer(rng):
     columns = *rng.normal(np.outer(rng.uniform(8, 20, 8), truth)), rng.normal(15 * valve)
     assert np.array_equal(labels_of(*columns), truth)
     assert adjusted_rand_score(truth + 2 * valve, labels_of(*columns, n_clusters=4)) == 1
+
+
+def test_two_pumps_that_run_as_they_please(rng):
+    first, second = T % 700 < 300, T % 1100 < 500
+    labels = labels_of(rng.normal(20 * first), rng.normal(20 * second))
+    assert adjusted_rand_score(first + 2 * second, labels) == 1
 
 
 def test_no_cap_decides_the_count(rng):
@@ -116,7 +122,7 @@ def test_blocks_of_any_lengths_give_the_cuts_of_their_rows(rng):
     means, variances = (np.array([[f(part) for part in parts]]) for f in (np.mean, np.var))
     labels = np.zeros(200, int)
     for label, cut in enumerate(level_cuts(Blocks(lengths, means, variances, signals.grain), 1), 1):
-        labels[cut.blocks[cut.is_upper]] = label if cut.matters else labels[cut.blocks[0]]
+        labels[cut.blocks[cut.is_upper]] = label
     assert adjusted_rand_score(truth, labels) == 1
 
 

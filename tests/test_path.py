@@ -80,7 +80,9 @@ def test_several_files_are_one_log():
         "monday.csv": 8640,
         "tuesday.csv": 8640,
     }
-    assert table(result)["cluster"].nunique() == 4 and "not every file has it: bar" in result.stderr
+    assert "not every file has it: bar" in result.stderr and "-k 4 goes finer" in result.stderr
+    finer = table(run("regimes monday.csv tuesday.csv -k 4")).query("cluster == 3")
+    assert finer[["file", "rows"]].values.tolist() == [["tuesday.csv", 120]]
 
 
 def renamed(segments):
@@ -223,9 +225,27 @@ def test_the_page_works_offline_zooms_and_keeps_text_as_text(browser):
     browser.wait_for_function(f"{spans}.every(span => span < 8e6)")
     browser.mouse.dblclick(box["x"] + 300, box["y"] + 60)
     browser.wait_for_function(f"{spans}.every(span => span > 8e7)")
-    assert browser.locator("h2").first.inner_text() == markup
+    assert browser.locator("h3").first.inner_text() == markup
+    assert browser.locator("td").first.inner_text().strip() == markup
+    assert not browser.locator("pre").is_visible()
+    browser.locator("summary").click()
     assert f"regime 0 ({markup}): " in browser.locator("pre").inner_text()
     assert (troubles, browser.locator("img").count()) == ([], 0)
+
+
+def test_the_page_leads_with_the_regimes_and_then_the_days_and_the_alarms(saved, browser):
+    run("regimes monday.csv tuesday.csv --model model --plot report.html")
+    browser.goto(Path("report.html").resolve().as_uri())
+    headings = browser.locator("h2").all_inner_texts()
+    assert headings == ["Regimes", "Hours in each regime", "Alarms", "Signals"]
+    regimes, days, alarms = (
+        [line.split() for line in own.splitlines() if line.strip()]
+        for own in browser.locator("table").all_inner_texts()
+    )
+    assert [line[0] for line in regimes] == ["Regime", *NAMES]
+    assert days[1] == ["2026-03-02", *(f"{n / 360:.1f}" for n in np.bincount(FIRST, None, 4))]
+    start = np.datetime64("2026-03-03T00:00:00") + 10 * (SECOND == 3).argmax()
+    assert [line[0] for line in alarms] == ["From", str(start)]
 
 
 def test_the_page_of_a_million_rows_stays_small_and_shows_a_spike():
@@ -237,17 +257,7 @@ def test_the_page_of_a_million_rows_stays_small_and_shows_a_spike():
     n, names = 1_000_000, tuple("abcdefghi")
     values = RNG.normal(size=(n, 9))
     values[654_321, 0] = 9
-    log = Log(
-        names,
-        values,
-        None,
-        np.zeros(0),
-        np.arange(n) + 1.0,
-        [],
-        [*names],
-        ["log"],
-        np.zeros(1, int),
-    )
+    log = Log.of_values([*names], values)
     report = Report.of(log, RNG.integers(3, size=n), [], None)
     assert len(page(report, "log", []).encode()) < 10**7
     assert _signals(values, [0], axis_of(report.timeline))[0].data["y0"].max() == 9

@@ -10,10 +10,12 @@ import pytest
 from click.testing import CliRunner
 from streams import movements
 
+from streaming_onebit import find_regimes
 from streaming_onebit._cli.main import main
 from streaming_onebit._read.opening import opened
 from streaming_onebit._read.options import Options
 from streaming_onebit._read.table.clock import Clock
+from streaming_onebit._regimes.drawing import colour_of
 from streaming_onebit._regimes.log import Log
 from streaming_onebit._regimes.picture import draw
 from streaming_onebit._regimes.report import Report
@@ -112,10 +114,10 @@ def test_a_change_in_the_rate_of_sampling_is_no_break():
     assert "silence" not in summary
 
 
-def test_blips_do_not_set_the_usual_visit_and_min_duration_drops_them():
+def test_the_usual_visit_is_the_median_and_min_duration_drops_blips():
     truth = np.repeat([0, 1, 0, 1, 0, 1, 0], [200, 1, 200, 2, 200, 120, 277])
     frame = pd.DataFrame({"when": TIMES, "flow": NOISE[:1000, 0] + 50 * truth})
-    assert "3 visits, usually 2 h" in regimes(frame)[1]
+    assert "3 visits, usually 2 min, at most 2 h" in regimes(frame)[1]
     for shortest, n_segments in (("2min", 5), ("150 s", 3), ("3rows", 3), ("3.5h", 1)):
         assert len(regimes(frame, f"--min-duration={shortest.replace(' ', '')}")[0]) == n_segments
     assert "such as 200ms" in regimes(frame, "--min-duration 5", 2)[1]
@@ -124,7 +126,7 @@ def test_blips_do_not_set_the_usual_visit_and_min_duration_drops_them():
 
 TURNS = np.arange(3000) // 500 % 2
 TRAITS = {
-    r"c0 50(\.\d)? \(elsewhere -?0\.\d+ to 100\)": [
+    r"c0 50(\.\d)? \((0 in regime 0|100 in regime 2)\)": [
         NOISE[:, 0] + 50 * (np.arange(3000) // 200 % 3)
     ],
     r"c0 swings by [45](\.\d)? \(elsewhere (1|0\.9\d)\)": [NOISE[:, 0] * (1 + 4 * TURNS)],
@@ -145,12 +147,99 @@ def test_a_regime_is_described_by_what_sets_it_apart(trait):
     assert re.search(f"regime 1: .*; {trait}", regimes(frame)[1])
 
 
+def test_a_plug_that_is_silent_at_zero_between_two_runs_is_off():
+    watts = np.r_[np.repeat([60, 2000], [80, 20]) + NOISE[:100, 0], 0]
+    seconds = np.r_[36 * np.arange(101), 180_000 + 36 * np.arange(101)]
+    _, summary = regimes({"seconds": seconds, "watts": np.tile(watts, 2)})
+    assert re.search(r"regime 1: 0\.78% .* watts 2,000", summary)
+    assert "1 long silence, 2 days in all: the last value is taken to hold" in summary
+
+
+BURSTS = (3600 * np.arange(240)[:, None] + np.arange(10)).ravel()
+
+
+@pytest.mark.parametrize(
+    ("seconds", "length"),
+    [
+        (np.r_[3600 * np.arange(-480, 0), BURSTS], "30 days"),
+        (np.r_[3600 * np.arange(-480, 0), BURSTS[:80], 28_800 + np.arange(99)], "20 days"),
+        (BURSTS, "10 days"),
+        ((86_400 * np.arange(12)[:, None] + 60 * np.arange(240)).ravel(), "2 days"),  # switched off
+    ],
+)
+def test_the_pauses_between_bursts_are_time(seconds, length):
+    _, summary = regimes({"seconds": seconds, "heat": NOISE[: len(seconds), 0]})
+    assert f"1 visit of {length}" in summary
+    assert ("silence" in summary) == (length == "2 days")
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_midnight_may_be_dated_to_the_day_that_it_ends(order):
+    begins = pd.date_range("2026-01-13", periods=960, freq="15min")
+    when = begins.strftime("%d/%m/%Y ") + (begins + pd.Timedelta("15min")).strftime("%H:%M")
+    frame = pd.DataFrame({"when": when, "kwh": NOISE[:960, 0] + 50 * (begins.hour >= 16)})
+    _, summary = regimes(frame[::order], "--daily days.csv")
+    assert "33% of the time, 10 visits, usually 8 h" in summary and "silence" not in summary
+    days = pd.read_csv("days.csv")
+    assert (days["day"].nunique(), set(days["hours"])) == (10, {8, 16})
+    CliRunner().invoke(main, "regimes log.csv -o segments.csv")
+    taught = CliRunner().invoke(main, "teach log.csv --segments segments.csv -o model")
+    assert (taught.exit_code, "left out: " in taught.stderr.split("rows: ")[-1]) == (0, False)
+
+
+def test_each_reason_tells_a_regime_from_the_one_most_like_it():
+    state = np.arange(3000) // 250 % 3
+    frame = pd.DataFrame(NOISE * [1, 1, 0.001], columns=["amps", "noise", "bar"])
+    frame += np.array([[0, 0, 1000], [900, 0, 1000.2], [900, 0, 1000.22]])[state]
+    _, summary = regimes(frame)
+    assert re.search(r"regime 1: .*; bar 1000\.2 \(1000\.22 in regime 2\), amps 900 \(", summary)
+    assert re.search(r"regime 2: .*; bar 1000\.22 \(1000\.2 in regime 1\), amps 900 \(", summary)
+
+
+def test_regimes_that_rest_on_a_switch_alone_say_so():
+    frame = pd.DataFrame(NOISE).assign(anomaly=TURNS)
+    assert re.search("0/1 column anomaly alone.*--truth.*--ignore", regimes(frame)[1])
+    assert "0/1" not in regimes(frame + 20 * np.outer(TURNS, [1, 1, 1, 0]))[1]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_daily_hours_and_starts(order):
+    frame = FRAME.assign(when=TIMES + pd.Timedelta("30s") - pd.Timedelta("2h"))[::order]
+    regimes(frame, "--daily days.csv")
+    days = pd.read_csv("days.csv")
+    assert list(days) == ["day", "cluster", "hours", "starts"]
+    days = days.assign(cluster=days["cluster"] ^ (order < 0)).sort_values(["day", "cluster"])
+    assert days["day"].tolist() == ["2026-03-01"] * 2 + ["2026-03-02"] * 2
+    assert np.allclose(60 * days["hours"], [300, 59.5, 500, 140.5], atol=0.01)
+    assert days["starts"].tolist() == [0, 1, 1, 1]
+    assert "no dates" in regimes(FRAME, "--daily other.csv", 1)[1]
+    assert not Path("other.csv").exists()
+
+
+def test_a_notebook_shows_the_table_of_regimes():
+    html = find_regimes(FRAME.rename(columns={"flow": "<b>"}), seed=0)._repr_html_()
+    cells = [re.findall(r"<t[hd]>(?:<span.*?span> )?(.*?) ?<", line) for line in html.split("\n")]
+    assert cells == [
+        ["Regime", "Share", "Visits", "Usual length", "&lt;b&gt;", "temp"],
+        ["regime 0", "80%", "2", "400 rows", "50", "19.9"],
+        ["regime 1", "20%", "2", "100 rows", "30", "31.8"],
+    ]
+
+
+def test_unknown_stands_out_with_no_sense_of_colour():
+    def luminance(regime):
+        parts = np.array(list(bytes.fromhex(colour_of(regime)[1:]))) / 255
+        return ((parts + 0.055) / 1.055) ** 2.4 @ [0.2126, 0.7152, 0.0722] + 0.05
+
+    assert min(map(luminance, range(40))) > 3 * luminance(-1)  # WCAG's contrast for graphics
+
+
 def test_a_column_is_judged_on_the_whole_file():
     setpoint = np.r_[np.linspace(20, 220, 1000), np.full(1000, 220), np.full(1000, 20)]
     columns = {"setpoint": setpoint, "packet": np.arange(3000) % 1024, "damp": NOISE[:, 0]}
     for names in (list(columns), ["setpoint"]):
         segments, summary = regimes(pd.DataFrame(columns)[names])
-        assert segments.values[-1, :3].tolist() == ["2001", "3000", "1000"]
+        assert segments["cluster"].tolist() == ["0", "1", "2"]
         assert ("packet (time or row counter)" in summary) == ("packet" in names)
     assert "no column is left" in regimes({"packet": columns["packet"]}, status=1)[1]
     pd.DataFrame(columns).assign(kwh=(NOISE[:, 1] ** 2).cumsum() % 2000).to_csv("log.csv")
@@ -214,8 +303,7 @@ def test_the_picture_shows_every_row_over_real_time():
 
 def test_the_picture_leaves_out_constants_and_tells_long_names_apart():
     names = ["a" * 70 + middle + "z" * 70 for middle in "12"]
-    values, rest = NOISE * [1, 1, 0], ([], [], ["log"], np.zeros(1, int))
-    log = Log((*names, "constant"), values, None, np.zeros(0), np.arange(3000.0), *rest)
+    log = Log.of_values([*names, "constant"], NOISE * [1, 1, 0])
     labels = np.zeros(3000, int)
     figure = draw(Report.of(log, labels, [], None), "log")
     assert len({axes.get_title("left") for axes in figure.axes}) == len(figure.axes) == 2

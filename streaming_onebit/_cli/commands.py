@@ -19,6 +19,12 @@ _CREDENTIALS = f"Credentials come from {USERNAME} and {PASSWORD}."
 @shared.truth
 @shared.plot_or_page
 @click.option(
+    "--daily",
+    type=click.Path(dir_okay=False),
+    metavar="CSV",
+    help="Write each day's hours and starts for each regime.",
+)
+@click.option(
     "--save",
     type=click.Path(dir_okay=False),
     metavar="MODEL",
@@ -48,7 +54,9 @@ def regimes(**given: Any) -> None:
     if given["save"] and given["model"]:
         raise click.UsageError("--save makes a model and --model uses one: give one of them")
     shared.check_writable(given["save"])
-    shared.check_distinct(*given["files"], *map(given.get, ("output", "plot", "save", "model")))
+    shared.check_writable(given["daily"])
+    others = map(given.get, ("output", "plot", "daily", "save", "model"))
+    shared.check_distinct(*given["files"], *others)
     regimes(**given)
 
 

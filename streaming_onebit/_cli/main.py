@@ -33,6 +33,11 @@ class _Commands(click.Group):
             raise click.ClickException(
                 f"{error.filename}: {cause}" if error.filename else cause
             ) from None
+        except MemoryError:
+            raise click.ClickException(
+                "there is not enough memory: give fewer rows or columns at a time, "
+                "or use `cluster`, which does not hold the log"
+            ) from None
         except (ValueError, ModuleNotFoundError) as error:
             raise click.ClickException(str(error)) from None
         return result

@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import os
 from dataclasses import replace
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -18,11 +18,12 @@ from .._find.search import Finding, search
 from .._find.visits import numbered, without_short_visits
 from .._read.options import Options
 from .._read.source import InputError
+from .._regimes.days import daily_columns
 from .._regimes.log import Log
 from .._regimes.report import Report
 from .._regimes.segments import segments_of
 from .._regimes.summary import note_lines, regime_lines, scale_lines, silence_lines
-from .._regimes.timeline import Timeline
+from .._regimes.timeline import Timeline, rows_before_silences
 from .._segment import segment_rows
 from .._teach.labels import default_names
 from .logs import read_log
@@ -31,12 +32,15 @@ from .output import as_text, destination, printable, save_png, say, write_csv, w
 from .report import Tally
 from .teach import rehearsal_line, saved_model
 
+_ROWS_A_SILENCE = 16  # enough for a rare level, and too few for a break to make one of noise
+
 
 def regimes(
     files: tuple[str, ...],
     options: Options,
     output: str | None,
     plot: str | None,
+    daily: str | None,
     min_duration: tuple[float, bool] | None,
     save: str | None,
     model: str | None,
@@ -52,6 +56,8 @@ def regimes(
     log, lines = read_log(files, for_model(options, known))
     title = ", ".join("standard input" if file == "-" else os.path.basename(file) for file in files)
     try:
+        if daily and not (log.clock and log.clock.is_date and np.isfinite(log.times).sum() > 1):
+            raise InputError("it has no dates, so --daily cannot tell its days")
         shortest = min_duration or (1, False)
         found = None if known else _found(log, wishes, *shortest)
         ids = found.labels if found else _labelled(log, known, *shortest)
@@ -82,21 +88,35 @@ def regimes(
                 )
         elif plot:
             save_png(drawer.draw(report, title), plot)
-        write_row(out, columns := segments_of(report))
-        write_csv(out, list(map(as_text, columns.values())))
+        if daily:
+            with replacing(daily) as file:
+                _write(file, daily_columns(report))
+        _write(out, segments_of(report))
     for line in lines:
         say(line)
+
+
+def _write(file: BinaryIO, columns: dict[str, list[str]]) -> None:
+    write_row(file, columns)
+    write_csv(file, list(map(as_text, columns.values())))
 
 
 def _found(log: Log, wishes: Wishes, shortest: float, is_in_seconds: bool) -> Finding:
     if isinstance(wishes.window, int) and wishes.window > len(log):
         raise InputError(f"it has {len(log):,} rows, which is less than --window")
-    if not is_in_seconds:
-        return search(log.values, replace(wishes, min_rows=max(int(np.ceil(shortest)), 1)))
-    min_rows = _timeline(log, np.zeros(len(log), int)).rows_within(shortest)
-    found = search(log.values, replace(wishes, min_rows=min_rows))
-    durations = _timeline(log, found.labels).durations
-    found.labels = numbered(without_short_visits(found.labels, durations, shortest))
+    min_rows = max(int(np.ceil(shortest)), 1)
+    if is_in_seconds:
+        min_rows = _timeline(log, np.zeros(len(log), int)).rows_within(shortest)
+    # A lone row is taken for a glitch, but the last before a silence may be a whole visit.
+    repeats = np.ones(len(log), int)
+    repeats[rows_before_silences(log) if log.clock else []] = _ROWS_A_SILENCE
+    values = log.values.repeat(repeats, axis=0) if repeats.max() > 1 else log.values
+    found = search(values, replace(wishes, min_rows=min_rows))
+    found.labels = found.labels[repeats.cumsum() - 1]
+    durations = _timeline(log, found.labels).durations if is_in_seconds else np.ones(len(log))
+    if is_in_seconds or min_rows > 1:
+        found.labels = without_short_visits(found.labels, durations, shortest)
+    found.labels = numbered(found.labels)
     return found
 
 

@@ -18,10 +18,10 @@ from .._checks import Array
 from .blocks import Blocks, Scales
 from .cuts import Cuts
 
-_MATTERS = 0.35  # of the best cut's score
+MATTERS, WORTH_A_HINT = 0.35, 0.15  # standings at which a cut is made unasked, and is mentioned
 _PLAIN = 0.25  # signals that any cut must explain, before the discounts for size and signal
 _SIZE_POWER = 0.3  # of the rarer side's share: one wash in a day counts a third
-_UNMOVED = 0.3  # the weight of what the regimes so far leave unexplained in a signal
+_UNMOVED = 0.3  # the least weight of a signal against all those that the regimes so far move
 _TREND_TURNS, _TRENDING = 3, 0.35  # half waves in a slow trend; the weight of a signal that is one
 _UNSEEN = 0.003  # of the span: a deviation that is too small to need explaining
 
@@ -30,7 +30,7 @@ class Cut(NamedTuple):
     blocks: Array
     is_upper: Array  # for each of those
     votes: Array  # each signal's part of the score
-    matters: bool  # whether it and all before it belong to the few that are found by default
+    standing: float  # its score over the best so far, or an earlier cut's if that was lower
 
 
 def level_cuts(blocks: Blocks, min_rows: int, takes_flicker: bool = False) -> Iterator[Cut]:
@@ -40,7 +40,7 @@ def level_cuts(blocks: Blocks, min_rows: int, takes_flicker: bool = False) -> It
     parts = [Cuts.of(scales, np.arange(len(blocks.lengths)), min_rows)]
     unseen = n_rows * np.square(scales.spans * np.hypot(_UNSEEN, np.tile(blocks.grain, 2))) + 1e-12
     left = total = parts[0].squares + unseen
-    weights, highest, matters = _weights(scales, total), 0.0, True
+    weights, highest, standing = _weights(scales, total), 0.0, 1.0
 
     def votes_for(cuts: Cuts) -> Array:
         """(c, p)"""
@@ -49,8 +49,9 @@ def level_cuts(blocks: Blocks, min_rows: int, takes_flicker: bool = False) -> It
         quality = cuts.clearness * (cuts.persistence if takes_flicker else cuts.steadiness)
         is_plain = _either(shares).sum(axis=1) * quality >= _PLAIN
         if highest:
-            moved = np.tile(_either(1 - left / total), 2)
-            shares *= moved + (1 - moved) * _UNMOVED * squares / left
+            moved = _either(1 - left / total)
+            news = (1 - moved) * np.clip(1 / moved.sum(), _UNMOVED, 1)
+            shares *= np.tile(moved, 2) + np.tile(news, 2) * squares / left
         size = (2 * cuts.rarer_rows / n_rows) ** _SIZE_POWER
         return np.asarray(_either(shares) * weights * (is_plain * quality * size)[:, None])
 
@@ -59,8 +60,9 @@ def level_cuts(blocks: Blocks, min_rows: int, takes_flicker: bool = False) -> It
         votes, cuts, i = max(tried, key=lambda own: own[0].sum())
         if not (score := votes.sum()):
             return
-        matters, highest = matters and score >= _MATTERS * highest, max(highest, score)
-        yield Cut(cuts.blocks, is_upper := cuts.are_upper[i], votes, matters)
+        highest = max(highest, score)
+        standing = min(standing, score / highest)
+        yield Cut(cuts.blocks, is_upper := cuts.are_upper[i], votes, standing)
         left = np.maximum(left - cuts.explained[i], unseen)
         parts = [own for own in parts if own is not cuts]
         parts += [Cuts.of(scales, cuts.blocks[own], min_rows) for own in (is_upper, ~is_upper)]

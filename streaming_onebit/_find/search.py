@@ -19,7 +19,7 @@ from .._checks import Array
 from .blobs import blobs
 from .blocks import Blocks
 from .borders import placed
-from .levels import Cut, level_cuts
+from .levels import MATTERS, WORTH_A_HINT, Cut, level_cuts
 from .options import Options
 from .signals import Signals, sampled, signals_of
 from .textures import FAINT_GAP, STRIKING_GAP, VISIBLE_GAP, Request, Texture, find_texture
@@ -95,8 +95,9 @@ class _Search:
         for label, cut in zip(range(1, self.most), cuts, strict=False):
             # Unrest has two signals for each.
             column = int(self.signals.columns.take(cut.votes.argmax(), mode="wrap"))
-            if not cut.matters:
-                self.finer_cuts, self.found.finer = itertools.chain([cut], cuts), column
+            if cut.standing < MATTERS:
+                self.finer_cuts = itertools.chain([cut], cuts)
+                self.found.finer = column if cut.standing >= WORTH_A_HINT else None
                 break
             labels[cut.blocks[cut.is_upper]] = label
             self.found.is_by_rows = True

@@ -9,15 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
-from .log import Log
+from .report import Report
 from .timeline import Timeline
-from .traits import Trait
 
 _MOST_CHANNELS = 8
-# Tableau's twenty, the dark ones first and without the reds, since red is for the unknown.
-_COLOURS = "1f77b4 ff7f0e 2ca02c 9467bd 8c564b e377c2 bcbd22 17becf 7f7f7f".split()  # noqa: SIM905
-_COLOURS += "aec7e8 ffbb78 98df8a c5b0d5 c49c94 f7b6d2 c7c7c7 dbdb8d 9edae5".split()  # noqa: SIM905
-_UNKNOWN = "d62728"
+# Tints of Okabe and Ito's colours, which the colour-blind can tell apart, and then of Tableau's.
+_COLOURS = "9fcbe8 f6d28a 9fdcc4 ebc4dc f8f3a6 c9bfe6 d3d3d3 d9c0ae c4eef2".split()  # noqa: SIM905
+_COLOURS += "cfe3a3 f9d9c4 b4c4f0 e6e0c0 f3b9b0 d5e6f7 b9d1c0 f7e0f5 e0c98f".split()  # noqa: SIM905
+_UNKNOWN = "c8102e"  # the only dark one, so it stands out with no sense of colour at all
 
 
 class Axis(NamedTuple):
@@ -38,10 +37,9 @@ def colour_of(regime: int) -> str:
     return f"#{_UNKNOWN if regime < 0 else _COLOURS[regime % len(_COLOURS)]}"
 
 
-def most_telling(log: Log, traits: list[list[Trait]]) -> list[int]:
-    """Each regime in turn names a channel. A constant tells nothing."""
-    turns = itertools.chain.from_iterable(itertools.zip_longest(*traits))
-    named = (j for trait in turns if trait for j in trait.channels)
+def most_telling(report: Report) -> list[int]:
+    """The channels of the traits, and then others. A constant tells nothing."""
+    log, named = report.timeline.log, (j for trait in report.telling for j in trait.channels)
     moves = np.fmax.reduce(log.values) > np.fmin.reduce(log.values)
     others = np.flatnonzero(moves if moves.any() else ~np.isnan(log.values).all(axis=0)).tolist()
     chosen: dict[int, None] = {}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from .._checks import Array
 from .._read.numbers import Numbers, classes_of
 from .._read.options import name_key
 from .._read.source import InputError
-from .._read.table.clock import Clock
+from .._read.table.clock import DAY, Clock
 from .._read.table.roles import check_any_left
 from .._read.table.rows import Rows
 
@@ -30,6 +30,7 @@ class Log:
     in_file_order: list[str]  # the channels
     files: list[str]
     firsts: Array  # each file's first row
+    midnights: Array = field(default_factory=lambda: np.zeros(0))  # dated to the day that they end
 
     @classmethod
     def of(cls, rows: Rows, file: str, count: Callable[[int], None]) -> Log:
@@ -75,18 +76,22 @@ class Log:
                 clock = None if clock and clock.columns == [j] else clock
         check_any_left(rows.columns)
         own = own if clock else np.arange(1.0, n_rows + 1)
+        ending = _rows_that_end_a_day(own) if clock and clock.is_date else np.zeros(0, int)
+        written = own.copy() if binary is not None and len(ending) else own
+        own[ending] += DAY
         used = set(channels)
         in_file = [column.name for column in rows.columns if column.name in used]
         return cls(
             tuple(channels),
             values,
             clock,
-            [np.concatenate(stamps) if binary is None else replace(binary, values=own)],
+            [np.concatenate(stamps) if binary is None else replace(binary, values=written)],
             own,
             truth,
             in_file,
             [file],
             np.zeros(1, int),
+            own[ending],
         )
 
     @classmethod
@@ -122,7 +127,13 @@ class Log:
             list(filter(set(channels).__contains__, logs[0].in_file_order)),
             [log.files[0] for log in logs],
             np.cumsum([0, *map(len, logs[:-1])]),
+            np.concatenate([log.midnights for log in logs]),
         )
+
+    @classmethod
+    def of_values(cls, channels: list[str], values: Array) -> Log:
+        numbers = np.arange(1.0, len(values) + 1)
+        return cls(tuple(channels), values, None, [], numbers, [], channels, [""], np.zeros(1, int))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -134,6 +145,17 @@ class Log:
 
     def file_of(self, rows: Any) -> Any:
         return np.searchsorted(self.firsts, rows, "right") - 1
+
+
+def _rows_that_end_a_day(times: Array) -> Array:
+    """A stamp that ends its interval may write 24:00 as 00:00, under the day before."""
+    rows = np.flatnonzero(times % DAY == 0)
+    padded = np.pad(times, 1, constant_values=np.nan)
+    around = padded[[rows, rows + 2],] - times[rows]
+    # One neighbour is late in that day, and the other early in the next, if the log goes on.
+    is_late, is_next = (around > DAY / 2) & (around < DAY), (around > DAY) | np.isnan(around)
+    does_end = (is_late & is_next[::-1]).any(axis=0)
+    return rows[does_end] if (does_end & ~np.isnan(around).any(axis=0)).any() else rows[:0]
 
 
 def _places(log: Log, channels: tuple[str, ...]) -> list[int]:

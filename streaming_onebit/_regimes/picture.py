@@ -23,7 +23,7 @@ _BUCKETS = 2000  # about two to a pixel; each draws its rows' lowest and highest
 
 def draw(report: Report, title: str) -> Figure:
     timeline, log = report.timeline, report.timeline.log
-    channels, axis = most_telling(log, report.traits), axis_of(timeline)
+    channels, axis = most_telling(report), axis_of(timeline)
     figure: Figure = require("matplotlib.figure", "plot").Figure(
         (12, 1.4 + max(len(channels), 2.2)), 100, layout="constrained"
     )
@@ -36,7 +36,7 @@ def draw(report: Report, title: str) -> Figure:
     # A value holds until the next.
     style = "steps-pre" if timeline.is_newest_first else "steps-post"
     colours = colors.to_rgba_array(list(map(colour_of, report.ids)))
-    shading = _shading(places, axis.is_break, report.labels, colours)
+    shading = _shading(places, axis.is_break, report, colours)
     titles = _titles({j: log.channels[j] for j in channels})
     for axes, j in zip(panels, channels, strict=True):
         _draw_signal(axes, axis, log.values[:, j], starts, style)
@@ -54,9 +54,7 @@ def draw(report: Report, title: str) -> Figure:
     figure.suptitle(title, x=0.01, ha="left", parse_math=False)
     patch = require("matplotlib.patches", "plot").Patch
     shown = list(zip(colours, report.titles, strict=True))[:_MOST_IN_LEGEND]
-    handles = [
-        patch(color=colour, alpha=0.45, label=own[: _NAME_LENGTH // 3]) for colour, own in shown
-    ]
+    handles = [patch(color=colour, label=own[: _NAME_LENGTH // 3]) for colour, own in shown]
     n_columns = 5 if report.names else 9
     legend = figure.legend(
         handles=handles, loc="outside lower center", ncols=n_columns, frameon=False, fontsize=9
@@ -80,14 +78,18 @@ def _titles(names: dict[int, str]) -> dict[int, str]:
     }
 
 
-def _shading(places: Array, is_break: Array, labels: Array, palette: Array) -> Array:
+def _shading(places: Array, is_break: Array, report: Report, palette: Array) -> Array:
     """(1, buckets, RGBA): the regime at the middle of each, and nothing within a break."""
+    labels = report.labels
     if places[0] > places[-1]:
         places, is_break, labels = places[::-1], is_break[::-1], labels[::-1]
     middles = places.min() + np.ptp(places) * (np.arange(_BUCKETS) + 0.5) / _BUCKETS
     rows = (np.searchsorted(np.maximum.accumulate(places), middles, "right") - 1).clip(min=0)
     colours = palette[labels[rows]]
-    colours[:, 3] = 0.35 * ~np.r_[is_break, False][rows]
+    colours[:, 3] = ~np.r_[is_break, False][rows]
+    if report.ids[0] < 0:  # however brief, the unknown gets a pixel
+        unknown = np.unique(np.searchsorted(middles, places[labels == 0]))
+        colours[(unknown[:, None] + np.arange(-2, 1)).clip(0, _BUCKETS - 1)] = palette[0]
     return np.asarray(colours[None])
 
 

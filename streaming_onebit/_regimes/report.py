@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,6 +34,24 @@ class Report:
         labels = np.repeat(visited, np.diff(starts))
         timeline = Timeline.of(log, labels)
         return cls(timeline, present.tolist(), labels, traits_of(timeline, labels, meters), names)
+
+    @cached_property
+    def visits(self) -> list[Array]:
+        """For each regime, how long each of its visits lasts."""
+        firsts = starts_of(self.labels)[:-1]
+        lengths = np.add.reduceat(self.timeline.durations, firsts)
+        return [lengths[self.labels[firsts] == regime] for regime in range(len(self.ids))]
+
+    @cached_property
+    def shares(self) -> Array:
+        totals = np.array([lengths.sum() for lengths in self.visits])
+        return np.asarray(totals / totals.sum())
+
+    @property
+    def telling(self) -> list[Trait]:
+        """Each regime in turn names a trait."""
+        turns = itertools.chain.from_iterable(itertools.zip_longest(*self.traits))
+        return list({(trait.kind, trait.channels): trait for trait in turns if trait}.values())
 
     @property
     def titles(self) -> list[str]:

@@ -16,7 +16,7 @@ from .._find.visits import starts_of
 from .._read.numbers import as_numbers
 from .._read.options import name_key
 from .._read.source import InputError, Remarks
-from .._read.table.clock import Clock
+from .._read.table.clock import DAY, Clock
 from .._read.text.encoding import decoded
 from .._read.text.stream import Stream
 from .log import Log
@@ -161,9 +161,10 @@ def _places(segments: list[_Segment], log: Log) -> Array:
     clock = Clock([0], 1) if log.clock is None else log.clock.for_stamps()
     decimal = "," if clock.scale and any("," in text for text in texts) else None
     both = replace(clock, decimal=decimal, day_first=None).read([texts])
+    both = both + DAY * np.isin(both + DAY, log.midnights)
     low, high = np.nanmin(log.times), np.nanmax(log.times)
     places = both[:, ((low - 60 <= both) & (both <= high)).sum(axis=0).argmax()]
     if (is_bad := np.isnan(places)).any():
         at, kind = int(is_bad.argmax()), "time" if log.clock else "row's number"
         raise InputError(f"line {segments[at // 2].line}: {texts[at]!r} is no {kind}")
-    return places.reshape(-1, 2)
+    return np.asarray(places.reshape(-1, 2))

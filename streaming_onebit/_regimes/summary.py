@@ -2,35 +2,33 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from .._checks import Array
+from .._cluster.names import name_of
 from .._find.search import Finding
-from .._find.visits import starts_of, usual_length
 from .log import Log
 from .report import Report
 from .timeline import Timeline
 from .traits import Trait, drifting
-from .words import counted, listed, number, percent
+from .wording import Wording
+from .words import counted, listed, percent
 
-_BLIP = 0.1  # of the visit that holds a regime's median moment
+_FAR_LONGER = 5  # times the median visit: then the longest is given too
 
 
 def regime_lines(report: Report) -> Iterator[str]:
-    timeline, traits, firsts = report.timeline, report.traits, starts_of(report.labels)[:-1]
-    visits = np.add.reduceat(timeline.durations, firsts)
-    for regime, (title, own) in enumerate(zip(report.titles, traits, strict=True)):
-        lengths = visits[report.labels[firsts] == regime]
+    described = report.timeline.described
+    for regime, (title, lengths) in enumerate(zip(report.titles, report.visits, strict=True)):
         stays = counted(len(lengths), "visit") + (" of" if len(lengths) == 1 else ", usually")
-        usual, share = timeline.described(_usual(lengths)), lengths.sum() / visits.sum()
-        apart = ", ".join(_described(trait, timeline) for trait in own)
-        apart = apart or ("only the shape of its signals sets it apart" if len(traits) > 1 else "")
-        yield (
-            f"{title}: {percent(share)} of the time, {stays} {usual}" + f"; {apart}" * bool(apart)
-        )
+        stays += f" {described(usual := float(np.median(lengths)))}"
+        if lengths.max() > _FAR_LONGER * usual:
+            stays += f", at most {described(lengths.max())}"
+        apart = ", ".join(_reason(report, trait) for trait in report.traits[regime])
+        if len(report.ids) > 1:
+            stays += f"; {apart or 'only the shape of its signals sets it apart'}"
+        yield f"{title}: {percent(report.shares[regime])} of the time, {stays}"
 
 
 def scale_lines(timeline: Timeline, found: Finding) -> Iterator[str]:
@@ -47,6 +45,8 @@ def scale_lines(timeline: Timeline, found: Finding) -> Iterator[str]:
 
 
 def silence_lines(timeline: Timeline) -> Iterator[str]:
+    if count := len(timeline.log.midnights):
+        yield f"note: 00:00 is taken to end the day that it is dated to, {count:,} time(s)"
     for is_own, meaning in (
         (timeline.is_held, "the last value is taken to hold, as if only changes were reported"),
         (timeline.is_break & (timeline.steps > 0), "taken as a break in the log, and not counted"),
@@ -89,44 +89,9 @@ def _is_a_switch(log: Log, column: int) -> bool:
     return len(log.channels) > 1 and bool(((values == 0) | (values == 1) | np.isnan(values)).all())
 
 
-def _usual(lengths: Array) -> float:
-    """The median, but for blips."""
-    return float(np.median(lengths[lengths >= _BLIP * usual_length(lengths)]))
-
-
-def _described(trait: Trait, timeline: Timeline) -> str:
-    names = " and ".join(timeline.log.channels[j] for j in trait.channels)
-    verb, written = _wording(trait, timeline)
-    others = sorted(trait.elsewhere, reverse=_is_in_hertz(trait, timeline))
-    ends = dict.fromkeys(map(written, others[:1] + others[-1:]))
-    elsewhere = f" (elsewhere {' to '.join(ends)})" if ends else ""
-    return f"{names} {verb}{written(trait.here)}{elsewhere}"
-
-
-def _wording(trait: Trait, timeline: Timeline) -> tuple[str, Callable[[float], str]]:
-    if _is_in_hertz(trait, timeline):
-        return "oscillates at ", lambda period: f"{number(1 / period, 3)} Hz"
-    if trait.kind == "period":
-        return "cycles in ", timeline.described
-    if trait.kind == "correlation":
-        return "correlate by ", lambda correlation: f"{correlation:+.2f}"
-    if trait.kind == "slope":
-        unit, size = _unit_of_time(timeline)
-        return "changes by ", lambda slope: f"{'+' * int(slope > 0)}{number(slope * size, 3)}{unit}"
-    # Enough digits to show the difference from the farthest regime.
-    gap = max(abs(trait.here - other) for other in trait.elsewhere) or 1
-    size = max(map(abs, (trait.here, *trait.elsewhere))) / gap
-    digits = max(3 if trait.kind == "level" else 2, math.ceil(math.log10(size or 1)) + 1)
-    return "" if trait.kind == "level" else "swings by ", lambda value: number(value, digits)
-
-
-def _is_in_hertz(trait: Trait, timeline: Timeline) -> bool:
-    is_fast = bool(min((trait.here, *trait.elsewhere)) <= 1)
-    return trait.kind == "period" and timeline.is_in_seconds and is_fast
-
-
-def _unit_of_time(timeline: Timeline) -> tuple[str, float]:
-    if timeline.is_in_seconds:
-        return ("/h", 3600) if np.median(timeline.durations) >= 1 else ("/s", 1)
-    clock = timeline.log.clock
-    return (f" per {clock.name}" if clock and timeline.is_timed else " a row"), 1
+def _reason(report: Report, trait: Trait) -> str:
+    wording = Wording.of(trait, report.timeline)
+    here, there = (wording.values[own] for own in (trait.regime, trait.other))
+    other = name_of(report.ids[trait.other], report.names or {})
+    against = f"elsewhere {there}" if len(report.ids) == 2 else f"{there} in {other}"
+    return f"{wording.subject} {wording.verb}{here} ({against})"

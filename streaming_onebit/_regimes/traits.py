@@ -1,8 +1,10 @@
-"""What sets each regime apart from the others, in the channels' own units."""
+"""What sets each regime apart from the one most like it, in the channels' own units."""
 
 from __future__ import annotations
 
+import math
 import warnings
+from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -31,24 +33,30 @@ class Trait(NamedTuple):
 
     kind: Kind
     channels: tuple[int, ...]  # two for a correlation
-    here: float
-    elsewhere: tuple[float, ...]  # in the other regimes, where they have one
+    values: tuple[float, ...]  # in each regime; NaN where it has none
+    regime: int
+    other: int  # the regime that it tells that one from
+
+    @property
+    def digits(self) -> int:
+        """That it takes to show the difference."""
+        here, there = self.values[self.regime], self.values[self.other]
+        return math.ceil(math.log10(max(abs(here), abs(there)) / abs(here - there))) + 1
 
 
 def traits_of(timeline: Timeline, labels: Array, meters: list[int]) -> list[list[Trait]]:
     """For each regime, the most telling first."""
-    if not (n_others := labels.max()):
+    if not labels.max():
         return [[]]
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of empty channels
         subjects, values, strengths = _compared(timeline, labels, meters)
-    found = []
-    for regime in range(n_others + 1):
-        own, others = (np.delete(each, regime, axis=0) for each in (strengths[regime], values))
-        found.append([
-            Trait(*subjects[j], values[regime, j], tuple(others[~np.isnan(others[:, j]), j]))
-            for j in _telling(own, subjects)
-        ])  # fmt: skip
-    return found
+    return [
+        [
+            Trait(*subjects[j], tuple(values[:, j]), i, other)
+            for j, other in _telling(own, i, subjects)
+        ]
+        for i, own in enumerate(strengths)
+    ]
 
 
 def drifting(log: Log) -> list[int]:
@@ -62,18 +70,27 @@ def drifting(log: Log) -> list[int]:
         return [*np.flatnonzero(wandering(_standardized(means)) > _DRIFTING).tolist()]
 
 
-def _telling(strengths: Array, subjects: list[tuple[Kind, tuple[int, ...]]]) -> list[int]:
-    """From (other regimes, traits). Each in turn best parts those that the earlier ones did not."""
-    chosen, parted = list[int](), np.zeros((len(strengths), 1))
-    is_open = strengths.max(axis=0) >= max(_WEAKEST, min(strengths.max() / 3, _PLAIN / 2))
+def _telling(
+    strengths: Array, regime: int, subjects: list[tuple[Kind, tuple[int, ...]]]
+) -> Iterator[tuple[int, int]]:
+    """From (regimes, traits): each trait that is named, and the regime that it is set against.
+
+    That is the likest of those which the earlier traits left least apart.
+    """
+    others = np.flatnonzero(np.arange(len(strengths)) != regime)
+    best = strengths.max(axis=1, keepdims=True)
+    is_open = strengths >= np.maximum(_WEAKEST, np.minimum(best / 3, _PLAIN / 2))
     are_levels = np.array([kind == "level" for kind, _ in subjects])
-    while is_open.any() and len(chosen) < _MOST_TRAITS:
-        gains = (strengths.clip(max=_PLAIN) - parted).clip(min=0).sum(axis=0)
-        ties = np.log1p(strengths).mean(axis=0) / 100 + are_levels / 10
-        chosen.append(best := int(np.argmax((gains + ties) * is_open)))
-        parted = np.maximum(parted, strengths[:, [best]].clip(max=_PLAIN))
-        is_open &= [channels != subjects[best][1] for _, channels in subjects]
-    return chosen
+    merits = strengths.clip(max=_PLAIN) + np.log1p(strengths) / 100 + are_levels / 10
+    parted = np.zeros(len(strengths))
+    for _ in range(_MOST_TRAITS):
+        if not len(others := others[is_open[others].any(axis=1)]):
+            return
+        other = min(others, key=lambda other: (parted[other], best[other, 0]))
+        yield (j := int(np.argmax(merits[other] * is_open[other]))), int(other)
+        parted = np.maximum(parted, strengths[:, j].clip(max=_PLAIN))
+        is_same = np.array([channels == subjects[j][1] for _, channels in subjects])
+        is_open &= ~(is_same & (strengths[:, [j]] >= _WEAKEST))  # a channel speaks once for each
 
 
 def _compared(
@@ -86,6 +103,7 @@ def _compared(
     samples = [_without_glitches(timeline.log.values[own]) for own in rows]
     level, swing = (np.array([f(own, axis=0) for own in samples]) for f in (np.nanmean, np.nanstd))
     slope, roughness = np.array([_slope(timeline, labels, own) for own in rows]).swapaxes(0, 1)
+    level[np.abs(level) < swing / 10] = 0  # its digits would be noise
     level[:, meters] = swing[:, meters] = np.nan
     spread = np.nanmax(swing, axis=0) + np.nanmax(level, axis=0) - np.nanmin(level, axis=0)
     few = np.sort(

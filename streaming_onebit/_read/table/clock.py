@@ -37,7 +37,7 @@ _PLAIN_ISO = re.compile(r"(?:[12][0-9]{3}-[0-9-]{5}[T ][0-9:]{8}(?:\.[0-9]{1,6})
 _EPOCH = datetime.datetime(1970, 1, 1)
 _MIDNIGHT = re.compile(r"[T ](?:0?0:00(?::00(?:\.0+)?)?Z?|12:00(?::00)? ?AM)$")
 _SERIAL_EPOCH = 25_569  # the number that spreadsheets give to the first day of 1970
-_DAY = 86_400
+DAY = 86_400
 
 
 @dataclass
@@ -90,7 +90,7 @@ class Clock:
             both = as_numbers(days, self.decimal) + as_numbers(
                 [p or "0" for p in parts], self.decimal
             )
-            seconds = ((both - _SERIAL_EPOCH) * _DAY).round(3)
+            seconds = ((both - _SERIAL_EPOCH) * DAY).round(3)
         else:
             seconds = as_numbers(columns[self.columns[0]], self.decimal) * self.scale
         return np.broadcast_to(seconds[:, None], (len(seconds), 2))
@@ -168,9 +168,9 @@ class Clock:
             offset = (3600 * int(zone[1:3]) + 60 * int(zone[-2:])) * int(f"{zone[0]}1")
             seconds += self._first_zone(offset) - offset
         if found.re is TIME_OF_DAY:
-            self._days += seconds < self._last - _DAY / 2
+            self._days += seconds < self._last - DAY / 2
             self._last = seconds
-            return (self._days * _DAY + seconds,) * 2
+            return (self._days * DAY + seconds,) * 2
         a, b, c = found["a"], found["b"], found["c"]
         if (len(a) == 4 and a.isdigit()) or len(self.columns) > 2:
             return (midnight(a, b, c) + seconds,) * 2
