@@ -160,7 +160,7 @@ def test_bad_lines_are_reported_as_they_come():
     command = [*COMMAND, "cluster", "-", "-k", "3", "--skip-bad-lines"]
     with subprocess.Popen(command, text=True, bufsize=1, **PIPES) as process:
         process.stdin.writelines([*lines[:20], "BUTTON PRESSED\n", '1,"2\n', lines[20]])
-        assert "skipped: line 21 has 1 cell(s)" in process.stderr.readline()
+        assert "skipped: line 21 is a message" in process.stderr.readline()
         assert "skipped: line 22 has a quote" in process.stderr.readline()
         assert len([process.stdout.readline() for _ in range(21)][-1].split(",")) == 6
         assert "bad lines skipped: 2" in process.communicate()[1]

@@ -84,10 +84,28 @@ IN_TURN = {
     "line protocol, text first": lines('3d,a=b s="x",temp={a},flow={b} 1772323{i:03}000000000'),
     "line protocol after commands": "# DDL\nCREATE DATABASE rig WITH NAME autogen\n# DML\n"
     + lines("rig temp={a},flow={b} 1772323{i:03}000000000"),
+    "units in the cells": "when, card, temp, flow\n"
+    + lines("2026/03/01 {h:02}:{m:02}:00.250, RTX 3090 Ti, {a} W, {b} %"),
+    "units with no space": "temp;flow\n" + lines("{a}°C;{b}l/s").replace(".", ","),
+    "messages among rows": PLAIN.replace(
+        "2026-03-01T00:10", "KEY DOWN\nTare 2, done\n2026-03-01T00:10"
+    ),
+    "messages among spaces": "temp flow\n"
+    + "Sensor 2 is ready\n".join(lines("{a} {b}", rows) for rows in (range(9), range(9, N))),
+    "messages among pairs": "Rebooting...\nrst:0x1,boot:0x13\nready\n".join(
+        lines("temp={a} flow={b}", rows) for rows in (range(99), range(99, N))
+    ),
     "padded gzip": gzip.compress(PLAIN.encode()) + bytes(10_000),
     "padded text": PLAIN.encode() + bytes(700),
 }
+SETTINGS = "Start\n" + "".join(f"[axis {k}]\nsteps = {k}\npin: PA{k}\n\n" for k in range(150))
 FILES_ONLY = {
+    "settings above pairs": SETTINGS + lines("Stats {i}.0: temp={a} flow={b}"),
+    "settings above a pair on each line": SETTINGS + lines("temp = {a}\nflow = {b}"),
+    "settings above a table": SETTINGS + PLAIN,
+    "influxdb, a line end in a tag": ",result,table,_time,_value,_field,site\n"
+    + lines(',,0,{t},{a},temp,"hall\neast"')
+    + lines(',,1,{t},{b},flow,"hall\neast"'),
     "tags in blocks": "time,tag,value\n" + lines("{t},temp,{a}") + lines("{late},flow,{b}"),
     "tags, newest first": "time,tag,value\n" + lines("{t},temp,{a}\n{t},flow,{b}", range(N)[::-1]),
     "blocks with the month first": "Date,Time,Point,Val\n"
@@ -336,9 +354,9 @@ def test_a_cut_last_line_is_dropped_with_a_warning(read, content):
 @pytest.mark.parametrize(
     ("form", "bad"),
     [
-        *((PLAIN, bad) for bad in ("BUTTON", "x,1,2,3", "x,oops,2", 'x,"1,2', "x,1,inf", "\0\0")),
+        *((PLAIN, bad) for bad in ("20.5", "x,1,2,3", "x,oops,2", 'x,"1,2', "x,1,inf", "\0\0")),
         ("".join(json.dumps(row) + "\n" for row in RECORDS), "rebooting"),
-        (IN_TURN["pairs"], "rst 0x1 (POWERON)"),
+        (IN_TURN["pairs"], "temp:2:0 (POWERON)"),
         (lines("temp:{a}V flow:{b}"), "temp:900mV flow:1"),
         (IN_TURN["line protocol"], "rig temp="),
         (IN_TURN["tags in turn"], "soon,temp,1,192"),
@@ -442,3 +460,47 @@ def test_a_damaged_file_is_read_or_refused_in_words(read, form, place, length, j
 def test_tags_that_show_late_on_a_pipe_are_warned_of(read, later):
     found = read("time,sensor,value\n" + lines("{t},temp,{a}") + lines(later), is_piped=True)
     assert "seem to be of several tags" in found.summary
+
+
+def test_nvidia_smi_with_and_without_its_header(read):
+    rows = lines("{y}, RTX 3090 Ti, {a} W, {b} MiB, [N/A]")
+    found = read("pstate, name, power.draw [W], memory.used [MiB], fan.speed [%]\n" + rows)
+    assert np.array_equal(
+        found.values("pstate", "power.draw [W]", "memory.used [MiB]")[:, 1:], VALUES
+    )
+    assert np.array_equal(read(rows).values("column_1", "column_3", "column_4")[:, 1:], VALUES)
+    with pytest.raises(InputError, match=r"line 241, column 'column_3': '1\.2 kW' is not a"):
+        read(rows + "0, RTX 3090 Ti, 1.2 kW, 5 MiB, [N/A]\n")
+
+
+def test_codes_and_mixed_units_stay_text(read):
+    found = read("seat,wait,temp,flow\n" + lines("{n}A,{n} s,{a},{b}").replace("7 s", "7 ms"))
+    assert found.left_out == {"seat": "text", "wait": "text"}
+
+
+@pytest.mark.parametrize("word", ["unavailable", "unknown"])
+def test_a_device_that_is_offline_is_missing_and_counted(read, word):
+    found = read("temp,flow\n" + lines(f"{word},{{b}}", range(3)) + lines("{a},{b}", range(3, N)))
+    assert np.isnan(found.values()).sum(axis=0).tolist() == [3, 0]
+    assert f"{word} was read as missing, 3 time(s)" in found.summary
+
+
+def test_a_few_messages_are_counted_and_many_are_refused(read):
+    assert "printed messages skipped: 2" in read(IN_TURN["messages among rows"]).summary
+    with pytest.raises(InputError, match="is a message, 'no sensor'; too many"):
+        read(PLAIN + "no sensor\n" * 200)
+    for damaged in (PLAIN + "2026-03-01T04:0\n", lines("temp={a} flow={b}") + "temp=2=0 !\n"):
+        with pytest.raises(InputError, match="give --skip-bad-lines"):
+            read(damaged)
+
+
+@pytest.mark.parametrize("before", ["", FILES_ONLY["influxdb"] + "\n"], ids=["alone", "last"])
+def test_influxdbs_error_table_is_quoted_and_never_skipped(read, before):
+    error = '#datatype,string,string\n,error,reference\n,"out of memory, sorry",576\n'
+    with pytest.raises(InputError, match="query failed: 'out of memory, sorry'"):
+        read(before + error, skip_bad_lines=True)
+
+
+@pytest.mark.parametrize("first", ["sample {i}: x", "Mon 02-Mar-2026 {h:02}:{m:02}", "at={t}"])
+def test_rows_that_look_like_settings_are_kept(read, first):
+    assert np.array_equal(read("a,temp,flow\n" + lines(first + ",{a},{b}")).values(), VALUES)

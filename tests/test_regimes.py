@@ -150,7 +150,7 @@ def test_a_regime_is_described_by_what_sets_it_apart(trait):
 def test_a_plug_that_is_silent_at_zero_between_two_runs_is_off():
     watts = np.r_[np.repeat([60, 2000], [80, 20]) + NOISE[:100, 0], 0]
     seconds = np.r_[36 * np.arange(101), 180_000 + 36 * np.arange(101)]
-    _, summary = regimes({"seconds": seconds, "watts": np.tile(watts, 2)})
+    _, summary = regimes({"seconds": seconds[:-1], "watts": np.tile(watts, 2)[:-1]})
     assert re.search(r"regime 1: 0\.78% .* watts 2,000", summary)
     assert "1 long silence, 2 days in all: the last value is taken to hold" in summary
 
@@ -278,6 +278,12 @@ def test_mistakes_get_a_message_and_leave_no_file():
     assert "less than --window" in regimes(FRAME, "--window 2000 -o out --plot a.png", 1)[1]
     assert [path.name for path in Path().iterdir()] == ["log.csv"]
     assert regimes(FRAME[:1])[0].values.tolist() == [["1", "1", "1", "0"]]
+
+
+def test_running_out_of_memory_is_told(monkeypatch):
+    monkeypatch.setattr("streaming_onebit._cli.regimes.search", lambda *_: np.empty(2**58))
+    assert "not enough memory" in regimes(FRAME, "-o out", 1)[1]
+    assert not Path("out").exists()
 
 
 def test_the_picture_shows_every_row_over_real_time():

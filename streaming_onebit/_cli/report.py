@@ -90,6 +90,8 @@ def column_lines(rows: Rows) -> Iterator[str]:
         {rows.columns[j].name: own for j, own in sorted(rows.suspects.items())}
     )
     yield from rows.remarks.notes
+    if rows.remarks.n_messages:
+        yield f"printed messages skipped: {rows.remarks.n_messages:,}"
     if rows.remarks.n_bad_lines:
         yield f"bad lines skipped: {rows.remarks.n_bad_lines:,}"
 

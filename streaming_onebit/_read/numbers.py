@@ -21,7 +21,9 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' \xa0\u202f])\d{3}(?:\1\d{3})*(?:(
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # a decimal, or thousands
 _SIGNED_OTHERWISE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _ASCII_MARKS = str.maketrans("\u2212\uff0d\uff0e", "--.")
-_PLACEHOLDER = re.compile(rf"[-\u2013\u2014]{{1,3}}|MM|[-+\u2212]?∞|\?|{ERROR_VALUE}")
+# As Home Assistant and nvidia-smi write it.
+_OFFLINE = r"[Uu]navailable|[Uu]nknown|\[(?:N/A|Not Supported|Unknown Error)\]"
+_PLACEHOLDER = re.compile(rf"[-\u2013\u2014]{{1,3}}|MM|[-+\u2212]?∞|\?|{ERROR_VALUE}|{_OFFLINE}")
 _ALIKE = str.maketrans("23456789", "1" * 8)  # numbers of one shape prove the same
 _LONGEST = 400
 

@@ -18,6 +18,7 @@ from .formats.json_text import is_json, is_json_after_topics, json_rows, topic_r
 from .formats.keyed import SERIES, Keyed, keyed_file, keyed_stream
 from .formats.packet_file import is_packet_file, read_packets
 from .formats.serial_log import is_serial_log, may_be_serial_log, serial_rows
+from .formats.settings import skip_settings
 from .formats.workbook import read_workbook
 from .options import Options
 from .pivot.file import pivoted_file
@@ -27,6 +28,7 @@ from .source import InputError, Remarks, Source
 from .table.quality import blank_bad_readings
 from .table.rows import Rows
 from .table.survey import Survey
+from .table.units import strip_units
 from .text.encoding import decoded
 from .text.lines import Lines
 from .text.stream import Stream
@@ -83,6 +85,7 @@ class _Opener:
 
     def _survey(self, stream: Stream) -> Survey:
         blank_bad_readings(source := self._source(stream), self.options)
+        strip_units(source, self.options)
         return Survey.of(source, self.options)
 
     def _spool(self) -> IO[bytes]:
@@ -107,6 +110,8 @@ class _Opener:
         lines.skip(options.skip)
         if is_arff(lines.opening()):
             return read_arff(lines)
+        if not options.skip and not is_json(lines.opening()):
+            skip_settings(lines)
         if not (rows_of := self._keyed_format(lines)):
             return read_delimited(lines, options)
         source = (

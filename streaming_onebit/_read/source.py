@@ -11,6 +11,7 @@ MAX_COLUMNS = MAX_WIDTH
 MAX_LINE = 2**22
 SAMPLE_ROWS, SAMPLE_CELLS = 200, 200_000  # the layout and the columns' roles come from these
 _BAD_LINES_LISTED = 10
+_FEW_MESSAGES, _LINES_A_MESSAGE = 20, 10  # more may be rows in a form that was not understood
 
 Record = tuple[int, list[str]]  # a line's number and its cells; none if it holds no row
 Block = list[Sequence[str]]  # some rows, a column at a time
@@ -28,15 +29,26 @@ class Remarks:
     warn: Callable[[str], None] | None = None
     notes: list[str] = field(default_factory=list)
     n_bad_lines: int = 0
+    n_messages: int = 0
 
     def bad_line(self, cause: str, advice: str = "") -> None:
         if not self.skips_bad_lines:
             raise InputError(f"{cause}; {advice}{advice and ', or '}give --skip-bad-lines")
         self.n_bad_lines += 1
-        if self.warn:
-            self.warn(f"skipped: {cause}")
-        elif self.n_bad_lines <= _BAD_LINES_LISTED:
-            self.notes.append(f"skipped: {cause}")
+        self._skipped(cause, self.n_bad_lines)
+
+    def message(self, number: int, text: str) -> None:
+        """Words that the logger printed among its rows."""
+        cause = f"line {number} is a message, {text.strip()[:60]!r}"
+        if self.skips_bad_lines or self.n_messages >= _FEW_MESSAGES + number / _LINES_A_MESSAGE:
+            self.bad_line(cause, "too many lines are: remove them")
+        else:
+            self.n_messages += 1
+            self._skipped(cause, self.n_messages)
+
+    def _skipped(self, cause: str, count: int) -> None:
+        if self.warn or count <= _BAD_LINES_LISTED:
+            (self.warn or self.notes.append)(f"skipped: {cause}")
 
     def cut_line(self, number: int) -> None:
         self.notes.append(f"warning: the last line, {number}, is cut short and was dropped")

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import csv
 import re
 from collections.abc import Iterator
 
-from ..numbers import is_number
+from ..numbers import is_number, is_word
 from ..options import Options
-from ..source import MAX_LINE, SAMPLE_ROWS, InputError, Record, Source, sample_of
+from ..source import SAMPLE_ROWS, InputError, Record, Source, sample_of
+from ..text.cells import quoted_cells
 from ..text.lines import COMMENTS, Lines, is_content
 from .header import is_timestamp
 from .layout import SPACES, WIDE_SPACES, Layout, find_layout, split
@@ -71,7 +71,9 @@ def _records(lines: Lines, layout: Layout, quote: str) -> Iterator[Record]:
         elif delimiter[0] == " " or not is_content(line):
             cells = split(line, delimiter)
         else:
-            cells = _quoted(line, lines, layout, quote)
+            cells = quoted_cells(line, lines, delimiter, quote)
+            if header and [cell.replace("\n", " ") for cell in cells] == header:
+                cells = header
         first = cells[0].strip() if cells else ""
         if cells == header or not (first[:1].isdigit() or _is_row(line, cells, width)):
             lines.pass_over(line)
@@ -80,7 +82,12 @@ def _records(lines: Lines, layout: Layout, quote: str) -> Iterator[Record]:
         if total:  # it was not the last row after all
             yield total
             total = None
-        if lines.number == lines.unended and _is_cut(cells, layout.fewest_cells, endings):
+        is_whole = lines.number != lines.unended
+        if len(cells) != width and is_whole and _is_message(cells, layout):
+            lines.remarks.message(lines.number, line)
+            yield lines.number, []
+            continue
+        if not is_whole and _is_cut(cells, layout.fewest_cells, endings):
             lines.remarks.cut_line(lines.number)
             return
         if len(endings) < SAMPLE_ROWS:
@@ -104,6 +111,12 @@ def _is_row(line: str, cells: list[str], width: int) -> bool:
         return False
     starts_comment = cells[0].strip() in COMMENTS or cells[0].lstrip().startswith(("# ", "```"))
     return len(cells) == width and not starts_comment and (width == 1 or any(map(is_number, cells)))
+
+
+def _is_message(cells: list[str], layout: Layout) -> bool:
+    """Words, and nothing that could be the start of a row or what is left of one."""
+    has_numbers = any(map(is_number, cells[: 1 if layout.delimiter[0] == " " else None]))
+    return not has_numbers and is_word(cells[0]) and not cells[0].lstrip(" +-")[:1].isdigit()
 
 
 def _fitted(cells: list[str], lines: Lines, layout: Layout, has_started: bool) -> list[str]:
@@ -132,38 +145,3 @@ def _is_cut(cells: list[str], fewest: int, others: list[str]) -> bool:
     matches = [_NUMBER_START.fullmatch(cell) for cell in others]
     decimals = {len(match[1] or "") if match else 0 for match in matches}
     return len(decimals) == 1 and len(start[1] or "") < min(decimals)
-
-
-def _quoted(line: str, lines: Lines, layout: Layout, quote: str) -> list[str]:
-    taken: list[str] = []
-
-    def text() -> Iterator[str]:
-        size = 0
-        yield line.rstrip(" ") + "\n"
-        # Only asked for while a quote is open. A stray one must not hold up a live input.
-        while size < MAX_LINE and not (lines.remarks.skips_bad_lines and lines.is_idle()):
-            if (more := next(iter(lines), None)) is None:
-                return
-            taken.append(more)
-            size += len(more) + 1
-            yield more + "\n"
-
-    escape = "\\" if quote == "'" else None
-    if quote not in line:  # ARFF takes either kind
-        quote = '"'
-    reader = csv.reader(
-        text(),
-        delimiter=layout.delimiter,
-        quotechar=quote,
-        escapechar=escape,
-        skipinitialspace=True,
-        strict=True,
-    )
-    try:
-        cells = next(reader)
-    except csv.Error as error:
-        lines.unread(taken)
-        lines.bad_line(f"has a quote that is not closed right ({error})")
-        return []
-    unwrapped = [cell.replace("\n", " ") for cell in cells] if taken else cells
-    return unwrapped if unwrapped == layout.header else cells

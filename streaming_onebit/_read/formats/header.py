@@ -16,6 +16,7 @@ from ..table.times import is_order_name
 UNIT = re.compile(
     r"[\[(].*[\])]|\S{0,6}[°º%/µ²³^*]\S{0,6}|-+|units?|[kmu]?(s|m|g|v|a|w|wh|n|nm|l|hz|pa|bar)|c|k|f|h"
     r"|sec|min|deg\w?|rpm|pp[mb]|lu?x|psi|dbm?|pct|hpa|cm|ft|in|nmi|mph|kph|kts?|gpm|yr|mo|dy|hr|mn"
+    r"|[kmgt]i?b|ghz|mah|k?va[r]?|kvarh|ohms?"
     r"|celsius|kelvin|fahrenheit|percent|(second|degree|volt|amp|ampere|watt|met(er|re)|lit(er|re))s?",
     re.IGNORECASE,
 )

@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
+from ..source import InputError
+from ..text.cells import quoted_cells
 from ..text.lines import Lines, is_content
 from .keyed import SERIES, Keyed, Names, unused
-from .layout import split
 
 _NAME = r'(?:[^\s,="\\]|\\.)++'
 _VALUE = r'"(?:[^"\\]|\\.)*+"|[-+]?[\d.]+(?:[eE][-+]?\d+)?[iu]?|(?i:true|false|t|f|nan)'
@@ -18,6 +19,7 @@ _LINE = re.compile(
 )
 _COMMAND = re.compile(r"CREATE (DATABASE|RETENTION POLICY) ", re.IGNORECASE)  # atop an export
 _CSV_HEADERS = ",result,table,", "result,table,"
+_ERROR_HEADERS = ",error,reference", "error,reference"
 
 
 def is_line_protocol(head: list[str]) -> bool:
@@ -49,19 +51,25 @@ def line_protocol_rows(lines: Lines) -> Iterator[Keyed]:
 def is_annotated_csv(head: list[str]) -> bool:
     """Each of its tables may have a header of its own."""
     first = next(filter(is_content, head), "")
-    return first.startswith(_CSV_HEADERS) and "_time" in first.split(",")
+    return first == _ERROR_HEADERS[0] or (
+        first.startswith(_CSV_HEADERS) and "_time" in first.split(",")
+    )
 
 
 def table_rows(lines: Lines) -> Iterator[Keyed]:
     names: Names = ()
     for line in lines:
-        cells = split(line, ",") if '"' in line else line.split(",")
-        if line.startswith(_CSV_HEADERS):
+        is_quoted = '"' in line and not line.startswith("#")
+        cells = quoted_cells(line, lines, ",") if is_quoted else line.split(",")
+        if ",".join(names) in _ERROR_HEADERS and len(cells) == len(names):
+            cause = cells[names.index("error")]
+            raise InputError(f"line {lines.number} says that InfluxDB's query failed: {cause!r}")
+        if line.startswith(_CSV_HEADERS) or line in _ERROR_HEADERS:
             names, cells = tuple(cells), []
         elif line.startswith("#") or not line.strip(" ,"):
             lines.pass_over(line)
             cells = []
-        elif len(cells) != len(names):
+        elif cells and len(cells) != len(names):
             lines.bad_line(f"has {len(cells)} cell(s), and its table {len(names)} columns")
             cells = []
         yield lines.number, names if cells else (), cells

@@ -13,6 +13,7 @@ from ..numbers import is_missing, is_mostly_numbers, is_number, is_placeholder, 
 from ..options import Options
 from ..pivot.tags import names_tags_and_values
 from ..source import MAX_LINE, InputError, check_columns
+from ..table.units import units_of, without_unit
 from ..text.lines import is_content
 from .header import Body, are_units, is_timestamp, joined_names
 
@@ -74,6 +75,7 @@ def _without_settings(lines: list[str]) -> list[str]:
 def _layout(lines: list[str], delimiter: str, options: Options) -> Layout | None:
     rows = {i: split(line, delimiter) for i, line in enumerate(lines) if is_content(line)}
     check_columns(max(map(len, rows.values()), default=0))
+    has_units = delimiter[0] != " " and _strip_units(rows)
     at = min(rows, default=0)
     if options.header is not False and _heads_tags(rows, at):
         names = [name.strip() for name in rows[at]]
@@ -112,7 +114,22 @@ def _layout(lines: list[str], delimiter: str, options: Options) -> Layout | None
     # Spaces would cut a time such as 1 Mar 2026 9:30 into numbers, so its digits count here too.
     is_counted = _WORDED_TIME.fullmatch if has_started else is_timestamp
     numbers += [cell for row in usual.values() for cell in row if is_counted(cell)]
+    if has_units:  # spaces would find the same numbers, and more of them in names
+        numbers = [lines[i] for i in rows]
     return _Top(lines, delimiter, rows, first, body).layout(sum(map(str.isdigit, "".join(numbers))))
+
+
+def _strip_units(rows: dict[int, list[str]]) -> bool:
+    """From the rows that are as wide as most, below the first of them. Whether any had some."""
+    widths = Counter(map(len, rows.values())).most_common(1)
+    first, *body = [row for row in rows.values() if len(row) == widths[0][0]] or [[]]
+    if not body:
+        return False
+    units = units_of(list(zip(*body, strict=True)), first)
+    for row in (first, *body) if len(units_of([[own] for own in first])) == len(units) else body:
+        for j, unit in units.items():
+            row[j] = without_unit(row[j], unit)
+    return bool(units)
 
 
 def _are_gaps(cells: Sequence[str]) -> bool:

@@ -15,6 +15,7 @@ from .prefix import TIME
 
 _MOST_PATTERNS = 48  # kinds of line that are read at speed; each is tried in turn
 _LONGEST_BANNER = 50  # lines
+_READING = re.compile(r"([^\W\d][\w.]*) *[:=]")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 
 
@@ -77,7 +78,7 @@ class _Reader:
         self._patterns: list[tuple[Callable[[str], re.Match[str] | None], Names]] = []
         self._units: dict[str, str] = {}
         self._before: Names = ()
-        # Lines with no known name are a slow sensor's, or among bad lines a reboot's banner.
+        # Lines with no known name are a slow sensor's, or among messages a reboot's banner.
         self._strange: list[tuple[int, Names, list[str]]] = []
         self._is_in_banner = False
 
@@ -105,9 +106,7 @@ class _Reader:
     def _settled(self) -> Iterator[tuple[Names, list[str]]]:
         for number, names, values in self._strange:
             if self._is_in_banner:
-                self._lines.remarks.bad_line(
-                    f"line {number} has no known name, and is among bad lines"
-                )
+                self._lines.remarks.message(number, ", ".join(names))
             else:
                 self._known.update(set(names) - {TIME})
                 yield names, values
@@ -118,8 +117,11 @@ class _Reader:
         if not is_content(plain) or not re.search(r"\w", plain):  # or a rule between rows
             lines.pass_over(line)
         elif not (pairs := pairs_of(plain, self._owners)):
-            lines.bad_line("is not made of name:value or name=value")
             self._is_in_banner = lines.number != lines.unended
+            if self._is_in_banner and self._known.isdisjoint(_READING.findall(plain)):
+                lines.remarks.message(lines.number, plain)
+            else:
+                lines.bad_line("is not made of name:value or name=value")
         else:
             names, values = (
                 self.spelled(tuple(pairs.values)),
