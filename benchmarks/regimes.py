@@ -1,4 +1,6 @@
-"""`find_regimes` against claspy's CLaP and ruptures: scores and time, with no options given.
+"""`find_regimes` against claspy's CLaP, ruptures and a Gaussian HMM: scores and time.
+
+Only the HMM is told anything: the number of states.
 
 Without a folder, the recordings are five subjects' smartwatch sets, which seglearn ships. A folder
 holds SOURCE-NAME.npz files with readings `X` and labels `y` (negative if unknown).
@@ -19,27 +21,38 @@ from tqdm import tqdm
 from streaming_onebit import find_regimes
 
 
-def ours(X: np.ndarray) -> np.ndarray:
+def ours(X: np.ndarray, _: int) -> np.ndarray:
     return find_regimes(X, seed=0).labels
 
 
-def clap(X: np.ndarray) -> np.ndarray:
+def clap(X: np.ndarray, _: int) -> np.ndarray:
     from claspy.state_detection import AgglomerativeCLaPDetection
 
     return AgglomerativeCLaPDetection(n_jobs=1).fit_predict(X if X.shape[1] > 1 else X[:, 0])
 
 
-def kernel_change_points(X: np.ndarray) -> np.ndarray:
+def kernel_change_points(X: np.ndarray, _: int) -> np.ndarray:
     """It finds borders only, so each segment is a regime. The penalty grows as in the BIC."""
     from ruptures import KernelCPD
 
-    scaled = (X - X.mean(axis=0)) / np.where(X.std(axis=0), X.std(axis=0), 1)
     step = -(-len(X) // 10_000)  # its time is quadratic
-    ends = KernelCPD("rbf").fit_predict(scaled[::step], pen=2 * np.log(len(X)))
+    ends = KernelCPD("rbf").fit_predict(standardized(X)[::step], pen=2 * np.log(len(X)))
     return np.repeat(np.arange(len(ends)), step * np.diff([0, *ends]))[: len(X)]
 
 
-METHODS = {"ours": ours, "CLaP": clap, "ruptures": kernel_change_points}
+def hidden_markov(X: np.ndarray, n_states: int) -> np.ndarray:
+    from hmmlearn.hmm import GaussianHMM
+
+    scaled = standardized(X)
+    return GaussianHMM(n_states, n_iter=50, random_state=0).fit(scaled).predict(scaled)
+
+
+def standardized(X: np.ndarray) -> np.ndarray:
+    deviations = np.nanstd(X, axis=0)
+    return np.nan_to_num((X - np.nanmean(X, axis=0)) / np.where(deviations, deviations, 1))
+
+
+METHODS = {"ours": ours, "CLaP": clap, "ruptures": kernel_change_points, "HMM": hidden_markov}
 
 
 def covering(truth: np.ndarray, labels: np.ndarray) -> float:
@@ -52,7 +65,7 @@ def covering(truth: np.ndarray, labels: np.ndarray) -> float:
 
 def measured(method: Callable, X: np.ndarray, y: np.ndarray) -> tuple[float, float, float]:
     start = time.process_time()
-    labels, seconds = method(X)[y >= 0], time.process_time() - start
+    labels, seconds = method(X, len(set(y[y >= 0])))[y >= 0], time.process_time() - start
     return adjusted_mutual_info_score(y[y >= 0], labels), covering(y[y >= 0], labels), seconds
 
 
@@ -65,7 +78,7 @@ def main() -> None:
     for width in (1, 2):  # so that no method is timed while it compiles
         tones = np.sin(np.repeat([0.3, 0.9], 500).cumsum()[:, None] * np.arange(1, width + 1))
         for name in names:
-            METHODS[name](tones + np.random.default_rng(0).normal(0, 0.1, tones.shape))
+            METHODS[name](tones + np.random.default_rng(0).normal(0, 0.1, tones.shape), 2)
     results = {
         source: [[measured(METHODS[name], X, y) for name in names] for X, y, _ in tqdm(own, source)]
         for source, own in sources.items()

@@ -489,7 +489,11 @@ def test_a_few_messages_are_counted_and_many_are_refused(read):
     assert "printed messages skipped: 2" in read(IN_TURN["messages among rows"]).summary
     with pytest.raises(InputError, match="is a message, 'no sensor'; too many"):
         read(PLAIN + "no sensor\n" * 200)
-    for damaged in (PLAIN + "2026-03-01T04:0\n", lines("temp={a} flow={b}") + "temp=2=0 !\n"):
+    for damaged in (
+        "Licence 2.0\nYou may use this\nas you please, always\n",
+        PLAIN + "2026-03-01T04:0\n",
+        lines("temp={a} flow={b}") + "temp=2=0 !\n",
+    ):
         with pytest.raises(InputError, match="give --skip-bad-lines"):
             read(damaged)
 

@@ -256,7 +256,9 @@ def test_noise_has_no_regimes_and_its_halves_are_barely_distinct():
 
 
 def test_wandering_is_called_drift():
-    assert "slow drift in " in regimes(NOISE.cumsum(axis=0))[1]
+    for seed in range(8):  # some walks happen to have two modes
+        walks = np.random.default_rng(seed).normal(size=(8, 400)).cumsum(axis=1).T
+        assert "slow drift in " in regimes(walks)[1]
     assert "drift" not in regimes(NOISE)[1]
 
 

@@ -41,7 +41,7 @@ class Finding:
     rival: int | None = None  # another count that is about as good
     meters: list[int] = field(default_factory=list)  # columns judged by their rate alone
     finer: int | None = None  # the column that would best part one more level
-    deciders: set[int] = field(default_factory=set)  # columns on which some cut rests alone
+    leaders: list[tuple[int, float]] = field(default_factory=list)  # each cut's column and its part
 
     @property
     def count(self) -> int:
@@ -101,8 +101,7 @@ class _Search:
                 break
             labels[cut.blocks[cut.is_upper]] = label
             self.found.is_by_rows = True
-            if 2 * cut.votes.max() > cut.votes.sum():
-                self.found.deciders.add(column)
+            self.found.leaders.append((column, cut.votes.max() / cut.votes.sum()))
         reach = 2 * blocks.lengths.max()
         labels = without_slivers(np.repeat(labels, blocks.lengths), reach)
         is_rough = labels.any() and len(blocks.lengths) < len(labels)

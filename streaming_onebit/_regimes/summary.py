@@ -15,6 +15,7 @@ from .traits import Trait, drifting
 from .wording import Wording
 from .words import counted, listed, percent
 
+_COMING_BACK = 4  # visits a regime; levels with so many are no stages of a drift
 _FAR_LONGER = 5  # times the median visit: then the longest is given too
 
 
@@ -64,15 +65,19 @@ def note_lines(timeline: Timeline, found: Finding, asked: int | str) -> Iterator
         yield f"note: only {found.count} of the {asked} regimes hold any rows"
     if found.count == 1 and asked == "auto":
         yield "note: no distinct regimes were found; -k 2 cuts the log in two all the same"
-    is_plain = found.count > 1 and found.is_by_rows and not found.n_forced
-    drifters = [] if is_plain else drifting(timeline.log)
-    if names := [channels[j] for j in drifters if j not in found.meters]:
+    drifters = [j for j in drifting(timeline.log) if j not in found.meters]
+    comes_back = np.count_nonzero(np.diff(found.labels)) > _COMING_BACK * found.count
+    is_plain = not found.n_forced and any(
+        comes_back or j not in drifters for j, _ in found.leaders[:1]
+    )
+    if (names := [channels[j] for j in drifters]) and not is_plain:
         stages = ", so the regimes may be mere stages of it" * (found.count > 1)
         yield f"note: there is slow drift in {listed(names)}{stages}"
     if found.n_forced and found.count > 1:
         cuts = counted(found.n_forced, "cut")
         yield f"warning: -k made {cuts} between regimes that are barely distinct"
-    if switches := [channels[j] for j in sorted(found.deciders) if _is_a_switch(timeline.log, j)]:
+    deciders = sorted({j for j, part in found.leaders if part > 1 / 2})
+    if switches := [channels[j] for j in deciders if _is_a_switch(timeline.log, j)]:
         yield (
             f"note: regimes rest on the 0/1 column {listed(switches)} alone; if that is a label, "
             "--truth scores against it, and --ignore leaves it out"

@@ -93,6 +93,11 @@ class Rows:
                 self.remarks.bad_line(*faults[i])
         if not n_rows:
             raise InputError("all its rows are bad")
+        if (n_messages := self.remarks.n_messages) > n_rows:
+            raise InputError(
+                f"it has {n_messages} lines of words, and only {n_rows} of numbers; "
+                "if it is a log all the same, give --skip-bad-lines"
+            )
 
     def _is_missing(self, cell: str) -> bool:
         text = cell.strip().casefold()
