@@ -67,7 +67,9 @@ def test_a_share_counts_the_rows_above_a_filters_threshold():
     filters = Filters(signals, rng)
     padded = np.pad(signals.values[0], 32, "reflect")
     outputs = np.array([np.correlate(padded, taps) for taps in filters._taps[0].T]).T
-    shares = (outputs > filters._thresholds).reshape(100, 4, -1).mean(axis=1)
+    shares = (
+        np.hstack([outputs > own for own in filters._thresholds]).reshape(100, 4, -1).mean(axis=1)
+    )
     found = filters.shares(np.arange(0, 401, 4), rng)[:, 1:]
     assert np.mean(np.abs(found - shares + shares.mean(axis=0)) < 0.01) > 0.98  # but for ties
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import cholesky, lapack
 
 from .._checks import Array
 from .signals import Signals, ends_of, sampled
@@ -44,12 +44,13 @@ class Filters:
             padded[j] += signals.grain[j] * rng.standard_normal(padded.shape[1], np.float32)
         self._around = sliding_window_view(padded, _SPAN + 1, axis=1)
         taps = _random_taps(rng)
-        self._taps = [np.ascontiguousarray(taps[j::p].T.repeat(_THRESHOLDS, 1)) for j in range(p)]
+        self._taps = [np.ascontiguousarray(taps[j::p].T) for j in range(p)]
         outputs = np.sort(self._outputs(rng.integers(n, size=_DRAWS)), axis=0)
-        ranks = rng.integers(_SPARE, len(outputs) - _SPARE, _FILTERS * _THRESHOLDS)
-        self._thresholds = outputs[ranks, np.arange(len(ranks))]
+        ranks = rng.integers(_SPARE, len(outputs) - _SPARE, (_FILTERS, _THRESHOLDS))
+        self._thresholds = np.take_along_axis(outputs, ranks.T, axis=0)
         self._pairs = rng.permutation(np.column_stack(np.triu_indices(p, 1)))[:_PAIRS].T
-        own = np.r_[np.arange(p), np.arange(p).repeat([taps.shape[1] for taps in self._taps])]
+        filtered = np.arange(p).repeat([taps.shape[1] for taps in self._taps])
+        own = np.r_[np.arange(p), np.tile(filtered, _THRESHOLDS)]
         # (2, features): the one or two signals that each is made from
         self.sources = np.hstack([[own, own], *[self._pairs] * len(_PAIR_LAGS)])
 
@@ -79,7 +80,8 @@ class Filters:
 
     def _means(self, blocks: Array) -> Array:
         rows, middle = blocks.ravel(), _SPAN // 2
-        bits = [self._outputs(rows) > self._thresholds]
+        outputs = self._outputs(rows)
+        bits = [outputs > thresholds for thresholds in self._thresholds]
         for lag in _PAIR_LAGS:
             is_rising = (
                 self._around[:, rows, middle + lag] > self._around[:, rows, middle - lag]
@@ -125,7 +127,8 @@ def whitening(shares: Array, filters: Filters, wander: Array, shrinkage: float) 
     moves *= np.sqrt(np.minimum(_LARGE_MOVE * np.median(squares) / squares, 1))
     covariance = moves.T @ moves / len(moves)
     covariance[np.diag_indices_from(covariance)] += _SHRINKAGE * shrinkage
-    return np.asarray(solve_triangular(cholesky(covariance), np.diag(weights), trans="T").T)
+    factor = cholesky(covariance.astype(np.float32, copy=False), check_finite=False)
+    return np.asarray(weights[:, None] * lapack.strtri(factor)[0])
 
 
 def smoothed(blocks: Array, length: int) -> Array:

@@ -98,18 +98,31 @@ class BandHollowGram:
         for _ in range(_SPECTRAL_STEPS):
             vector = smoothed(codes @ (smoothed(vector, _LASTING) @ codes), _LASTING)
             vector /= np.abs(vector).max() + 1e-20
-        labels = (vector > 0).astype(np.int32)
-        for _ in range(_POWER_STEPS):
-            if not (sizes := np.bincount(labels, minlength=2)).all():
-                return 0, places, places
-            centres = codes.T @ (_indicators(labels) / sizes.astype(np.float32))
-            costs = np.square(centres).sum(axis=0) / 2 - codes @ centres
-            labels, before = best_path(costs, _FIRST_CHANGE), labels
-            if np.array_equal(labels, before):
-                break
+        labels, centres = _after_power_steps(codes, (vector > 0).astype(np.int32))
+        if centres is None:
+            return 0, places, places
         first, second = places[labels == 0], places[labels == 1]
         gain = np.square(np.diff(centres)).sum() * len(first) * len(second) / len(places)
         return float(gain), first, second
+
+
+def _after_power_steps(codes: Array, labels: Array) -> tuple[Array, Array | None]:
+    """Two groups and their centres; none, if one group is left."""
+    centres = _centres(codes, labels)
+    for step in range(_POWER_STEPS):
+        if centres is None:
+            break
+        costs = np.square(centres).sum(axis=0) / 2 - codes @ centres
+        labels, before = best_path(costs, _FIRST_CHANGE), labels
+        if np.array_equal(labels, before) or step + 1 == _POWER_STEPS:
+            break
+        centres = _centres(codes, labels)
+    return labels, centres
+
+
+def _centres(codes: Array, labels: Array) -> Array | None:
+    sizes = np.bincount(labels, minlength=2).astype(np.float32)
+    return codes.T @ (_indicators(labels) / sizes) if sizes.all() else None
 
 
 def _indicators(labels: Array) -> Array:

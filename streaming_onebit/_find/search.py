@@ -26,7 +26,6 @@ from .textures import FAINT_GAP, STRIKING_GAP, VISIBLE_GAP, Request, Texture, fi
 from .unrest import SHORTEST_UNREST, unrest_of
 from .visits import numbered, without_short_visits, without_slivers
 
-_MOST_REGIMES = 32  # unless more are asked for
 _SWING_ROWS = 11, 29  # two lags, so that no period hides a swing
 _SWINGING, _OVERSHADOWED = 0.3, 0.03  # its least median move: of its deviation, and of its span
 _BETTER_THAN_NONE = 0.25  # the clearness at which windows beat single rows for a forced cut
@@ -56,7 +55,7 @@ class Finding:
 def search(X: Array, options: Options) -> Finding:
     """X is (n, p) floats, with NaN for what is missing."""
     found = Finding(np.zeros(len(X), np.int64))
-    if signals := signals_of(X, options.standardize):
+    if signals := signals_of(X, options.standardize, options.grains):
         _Search(X, signals, options, found).run()
         columns = signals.columns
         found.meters = np.setdiff1d(columns[signals.is_rate], columns[~signals.is_rate]).tolist()
@@ -70,7 +69,7 @@ class _Search:
     def __init__(self, X: Array, signals: Signals, options: Options, found: Finding) -> None:
         self.X, self.signals, self.options, self.found = X, signals, options, found
         self.rng = np.random.default_rng(options.seed)
-        self.most = _MOST_REGIMES if options.n_clusters == "auto" else options.n_clusters
+        self.most = options.most if options.n_clusters == "auto" else options.n_clusters
         window = None if options.window == "auto" else options.window
         self.request = Request(len(X), self.most, window, options.hop, options.min_rows)
         self.has_windows = options.window is not None
@@ -125,7 +124,8 @@ class _Search:
 
     def _take_what_is_left(self) -> None:
         found = self.found
-        if len(self.signals.values) > 1 and self.signals.is_memoryless:
+        is_table = len(self.signals.values) > 1 and self.options.grains is None
+        if is_table and self.signals.is_memoryless:
             found.labels = blobs(self.X, "auto", self.options)
             n_distinct = found.count
             if self.options.n_clusters not in ("auto", n_distinct):

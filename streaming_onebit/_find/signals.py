@@ -99,7 +99,7 @@ def ends_of(values: Array) -> Array:
     return np.array([ordered[..., spare], ordered[..., -1 - spare]])
 
 
-def signals_of(X: Array, standardize: bool) -> Signals | None:
+def signals_of(X: Array, standardize: bool, grains: Array | None = None) -> Signals | None:
     """None if nothing moves."""
     found, bystanders = list[Signal](), list[Signal]()
     for j in range(X.shape[1]):
@@ -107,21 +107,22 @@ def signals_of(X: Array, standardize: bool) -> Signals | None:
         if turn := _turn_of(column):
             column = np.unwrap(column, period=turn)
         for values, grain, is_rate in _views_of(column):
+            grain = grain if grains is None or is_rate else float(grains[j]) / 2
             if signal := _scaled(values, is_absent, j, grain, is_rate):
                 stands_by = (turn and not is_rate) or _keeps_a_tally(column, is_rate)
                 (bystanders if stands_by else found).append(signal)
     if not (found := found or bystanders):
         return None
     series, gaps, *others = zip(*found, strict=True)
-    columns, units, grains, are_rates = map(np.array, others)
+    columns, units, grain, are_rates = map(np.array, others)
     if not standardize:
-        grains = np.maximum(
-            grains, _UNSEEN * units.max() / np.maximum(units, units.max() / _FARTHEST)
+        grain = np.maximum(
+            grain, _UNSEEN * units.max() / np.maximum(units, units.max() / _FARTHEST)
         )
     absent = None
     if any(gap is not None for gap in gaps):
         absent = np.array([np.zeros(len(X), bool) if gap is None else gap for gap in gaps])
-    return Signals(np.array(series), absent, columns, grains.astype(np.float32), are_rates)
+    return Signals(np.array(series), absent, columns, grain.astype(np.float32), are_rates)
 
 
 def _filled(column: Array) -> tuple[Array, Array | None]:

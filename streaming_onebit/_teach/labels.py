@@ -15,7 +15,7 @@ _LARGEST_ID = 2**31
 
 def labels_of(y: Any, n_rows: int) -> tuple[Array, dict[int, Name]]:
     """Each row's place among the regimes, or -1; and the regimes' names, by id."""
-    lister = next((name for name in ("to_list", "to_pylist", "tolist") if hasattr(y, name)), None)
+    lister = next((name for name in ("tolist", "to_list", "to_pylist") if hasattr(y, name)), None)
     given = getattr(y, lister)() if lister else y
     if isinstance(given, str) or not hasattr(given, "__len__") or len(given) != n_rows:
         raise ValueError(f"y must hold a name or None for each of the {n_rows} rows of X")
