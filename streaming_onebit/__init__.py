@@ -10,7 +10,7 @@ _HOMES = {
     "HollowGram": "._cluster.gram",
     "OneBitClusterer": "._clusterer",
     "OneBitQuantizer": "._quantizer",
-    "PacketError": "._wire.packet",
+    "PacketError": "._wire.section",
     "find_regimes": "._finder",
     "one_bit_lloyd": "._batch",
     "quantize": "._batch",
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from ._clusterer import OneBitClusterer
     from ._finder import find_regimes
     from ._quantizer import OneBitQuantizer
-    from ._wire.packet import PacketError
+    from ._wire.section import PacketError
 else:  # on first use, so that `--help` need not wait for NumPy and River
 
     def __getattr__(name: str) -> object:

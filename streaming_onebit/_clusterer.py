@@ -10,25 +10,29 @@ from typing import Any, Literal, Self, TypeVar
 import numpy as np
 from river import base
 
-from ._checkpoint import reading, writing
 from ._checkpoint.container import CheckpointError
+from ._checkpoint.objects import StoredClusterer, dumped_clusterer
 from ._checkpoint.saving import Saveable
 from ._checks import Array, seed_or_random
 from ._cluster.assess import Assessment, assess_rows
 from ._cluster.names import Name, Names
 from ._cluster.settings import Settings
 from ._cluster.tracking import Event
-from ._core import Core
 from ._encode.absence import Absent, checked_absent
+from ._encode.block_encoder import BlockEncoder
 from ._encode.features import Table, like, recording_table
-from ._encode.scheme import Dither, Rotation, Scheme
+from ._encode.scheme import Dither, Rotation, Scheme, check_for_blocks, is_auto
 from ._encode.windows import Plan
-from ._segment import segment_packets, segment_rows
+from ._live.core import LiveCore
+from ._live.hindsight import segment_packets
+from ._segment import segment_rows
 from ._teach.labels import labels_of
 from ._teach.teaching import teach
 from ._teach.window import chosen_window
+from ._wire.block_sensor import BlockSensor
 from ._wire.packet import Packet
 from ._wire.receiver import Link
+from ._wire.sender import Sender
 
 _PARAMETERS = (
     *("n_clusters", "standardize", "seed", "max_clusters", "halflife", "memory"),
@@ -89,7 +93,7 @@ class OneBitClusterer(base.Clusterer, Saveable):
         rotation: Rotation = "hadamard",
         n_bits: int | None = None,
         symmetric: bool = False,
-        window: int | None = None,
+        window: int | Literal["auto"] | None = None,
         hop: int | None = None,
         absent: Absent = "auto",
     ) -> None:
@@ -102,7 +106,11 @@ class OneBitClusterer(base.Clusterer, Saveable):
         self.window, self.hop, self.absent = window, hop, absent
         # As they were given, since setting an attribute later changes nothing.
         self._parameters = {name: getattr(self, name) for name in _PARAMETERS}
-        self._core = Core.new(settings, scheme, Plan.checked(window, hop), checked_absent(absent))
+        plan = None if is_auto(window) else Plan.checked(window, hop)
+        self._core = LiveCore.new(settings, scheme, plan, checked_absent(absent))
+        if is_auto(window):
+            check_for_blocks(scheme, hop)
+            self._core.own_sensor = BlockSensor(BlockEncoder(scheme.seed), Sender("", 0), absent)
 
     @classmethod
     def from_labels(
@@ -153,9 +161,10 @@ class OneBitClusterer(base.Clusterer, Saveable):
         Where a source's regimes last, its labels are steady: they change on a clear row, or on
         several doubtful ones. Rows that have come before get the nearest centre, and are not
         learned again. Rows whose calibration has not arrived get the label -1; `link` counts both.
-        A bad packet raises `PacketError`.
+        A bad packet raises `PacketError`. A packet of blocks has a label for each row, and one of
+        no bytes has none.
         """
-        labels = [stretch.labels for stretch in self._core.receive(packet)]
+        labels = [own.labels for own in ([] if _is_empty(packet) else self._core.receive(packet))]
         return labels[0] if len(labels) == 1 else np.concatenate([np.zeros(0, np.int64), *labels])
 
     def predict_one(self, x: Mapping[Any, Any]) -> int:
@@ -167,18 +176,20 @@ class OneBitClusterer(base.Clusterer, Saveable):
 
     def predict_many(self, X: Any) -> Any:
         """An id for each row: an array for an array, a series for a data frame."""
-        return like(X, self._core.predict(self._core.table(X)))
+        return like(X, (judge := self._core.judge).predict(judge.table(X)))
 
     def assess_one(self, x: Mapping[Any, Any]) -> Assessment[int, float]:
         """A row's label, how sure it is, and how far the row lies from every cluster."""
-        found = assess_rows(self._core.model, self._core.as_features(self._core.row(x)))
+        judge = self._core.judge
+        found = assess_rows(judge.model, judge.as_features(judge.row(x)))
         return Assessment(int(found.label[0]), found.confidence.item(), found.distance.item())
 
     def assess_many(self, X: Any) -> Assessment[Array, Array]:
         """`assess_one` for an array, a data frame or a packet. Nothing is learned."""
+        judge = self._core.judge
         if isinstance(X, Packet):
-            return self._core.assess(X)
-        return assess_rows(self._core.model, self._core.as_features(self._core.table(X)))
+            return assess_rows(judge.model, []) if _is_empty(X) else self._core.assess(X)
+        return assess_rows(judge.model, judge.as_features(judge.table(X)))
 
     def segment(self, X: Any) -> Any:
         """Label a finished recording with hindsight, from the rows on both sides.
@@ -188,19 +199,28 @@ class OneBitClusterer(base.Clusterer, Saveable):
         """
         X = [X] if isinstance(X, Packet) else list(X) if isinstance(X, Iterator) else X
         are_packets = isinstance(X, list | tuple) and (not X or isinstance(X[0], Packet))
-        core = self._core
-        if not core.features:
+        core, packets = self._core, [own for own in X if not _is_empty(own)] if are_packets else []
+        if not core.judge.features:
             core = copy.deepcopy(self)._core
-            for packet in X if are_packets else []:
+            for packet in packets:
                 core.receive(packet)
             if not are_packets:
                 core.learn_table(core.table(X))
-        return (
-            segment_packets(core, X) if are_packets else like(X, segment_rows(core, core.table(X)))
-        )
+            core.catch_up()
+        if are_packets:
+            return segment_packets(core, packets)
+        return like(X, segment_rows(core.judge, core.judge.table(X)))
+
+    def history(self, source: str = "") -> list[tuple[int, int, int]]:
+        """`(start, stop, cluster)` for a source's last 4,096 visits or more, as last revised.
+
+        It needs `window="auto"`, here or at the sensor. Rows count on through a sensor's reboots,
+        and those that were lost, or whose block has not ended, are in no visit.
+        """
+        return self._core.history(source)
 
     def restart(self) -> None:
-        """Try spectral starts in every cluster, now, and revise `labels`."""
+        """Try spectral starts in every cluster, now, and revise `labels` or `history`."""
         self._core.restart()
 
     def merge(self, other: OneBitClusterer) -> None:
@@ -228,31 +248,37 @@ class OneBitClusterer(base.Clusterer, Saveable):
 
         While any regime has a name, none comes or goes, and rows that fit none are not learned.
         """
-        return Names(self._core.model.names, self._core.model.set_names)
+        return Names(self._core.model.names, self._core.set_names)
 
     @names.setter
     def names(self, names: Mapping[int, Name]) -> None:
-        self._core.model.set_names(names)
+        self._core.set_names(names)
 
     @property
     def centers(self) -> dict[int, dict[Any, float]]:
         """`{id: {feature: value}}`, in the input's units."""
+        if self._core.finds_by_search:
+            return self._core.means()
         rows, features = self._core.summary().centres.tolist(), self._core.features
         return self._by_id([dict(zip(features, row, strict=True)) for row in rows])
 
     @property
     def sizes(self) -> dict[int, float]:
         """`{id: rows}`, where each row counts for less as it fades."""
+        if self._core.finds_by_search:
+            return self._core.rows_in_histories()
         return self._by_id(self._core.summary().sizes.tolist())
 
     @property
     def separation(self) -> dict[int, float]:
         """`{id: gap}` to the least distinct other cluster, in standard deviations along the gap."""
+        self._core.refuse("separation")
         return self._by_id(self._core.summary().separation().tolist())
 
     @property
     def labels(self) -> dict[int, int]:
         """`{row: id}` for the rows in memory, as last revised. The first row learned is row 0."""
+        self._core.refuse("labels")
         summary = self._core.summary()
         ids = summary.ids[summary.labels]
         return dict(sorted(zip(summary.numbers.tolist(), ids.tolist(), strict=True)))
@@ -282,10 +308,10 @@ class OneBitClusterer(base.Clusterer, Saveable):
         return twin
 
     def __getstate__(self) -> bytes:
-        return writing.clusterer(self._parameters, self._core)
+        return dumped_clusterer(self._parameters, self._core)
 
     def __setstate__(self, checkpoint: bytes) -> None:
-        stored = reading.StoredClusterer(checkpoint)
+        stored = StoredClusterer(checkpoint)
         try:
             OneBitClusterer.__init__(self, **stored.parameters)
         except (TypeError, ValueError) as error:
@@ -293,9 +319,11 @@ class OneBitClusterer(base.Clusterer, Saveable):
         self._core = stored.core(self._core.model.settings)
 
     def _by_id(self, values: list[Any]) -> dict[int, Any]:
-        """Before any value there are no clusters to speak of."""
-        ids = self._core.model.clusters["id"].tolist()
-        return dict(sorted(zip(ids, values, strict=True))) if self._core.features else {}
+        return dict(sorted(zip(self._core.ids, values, strict=False)))
+
+
+def _is_empty(packet: object) -> bool:
+    return isinstance(packet, Packet) and not len(packet)
 
 
 Clusterer = TypeVar("Clusterer", bound=OneBitClusterer)
@@ -311,7 +339,7 @@ def taught(
     hop: int | None = None,
 ) -> Clusterer:
     """`labels` holds each row's place among the `names`, or -1."""
-    if isinstance(window, str) and window == "auto":
+    if is_auto(window):
         window = chosen_window(table, labels, seed_or_random(seed))
     model = kind(len(names), True, seed, window=window, hop=hop)
     teach(model._core, table, labels, names)
@@ -323,6 +351,6 @@ def set_halflife(model: OneBitClusterer, halflife: float) -> None:
     model.halflife = model._parameters["halflife"] = halflife
 
 
-def core_of(model: OneBitClusterer) -> Core:
+def core_of(model: OneBitClusterer) -> LiveCore:
     """The one way in for the command line and the adapters."""
     return model._core

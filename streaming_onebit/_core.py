@@ -6,7 +6,7 @@ import copy
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple, cast
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 
@@ -26,16 +26,9 @@ from ._encode.windows import Plan, Windower, channels_of
 from ._kernels import binding
 from ._wire.ledger import Status
 from ._wire.ordering import in_sequence
-from ._wire.packet import (
-    Packet,
-    PacketError,
-    Record,
-    Section,
-    UnknownFeaturesError,
-    check_room,
-    unpack,
-)
+from ._wire.packet import Packet, check_room, unpack
 from ._wire.receiver import Delivery, Receiver
+from ._wire.section import PacketError, Record, Section, UnknownFeaturesError
 from ._wire.sender import Sender
 from ._wire.times import Times
 
@@ -44,12 +37,6 @@ from ._wire.times import Times
 class Sensor:
     encoder: Encoder
     sender: Sender
-
-    @classmethod
-    def new(
-        cls, scheme: Scheme, plan: Plan | None, absent: Absent, source: str, boot: int
-    ) -> Sensor:
-        return cls(Encoder.new(scheme, plan, absent), Sender(source, boot))
 
     @property
     def features(self) -> Features:
@@ -69,6 +56,16 @@ class Sensor:
     def dict_packet(self, x: object, times: Times | None) -> bytes:
         times = self._of_codes(times)
         return self.sender.packet(self.encoder.encode_dict(x), times)
+
+    def flush(self) -> bytes:
+        """No code waits: a window that has not ended is none."""
+        return b""
+
+    def restart(self) -> None:
+        """The next row is row 0."""
+        self.encoder.sequence = 0
+        if self.encoder.windower:
+            self.encoder.windower.restart()
 
     def _of_codes(self, times: Times | None) -> Times | None:
         """A window has the time of its last row."""
@@ -111,7 +108,7 @@ class Core:
     _shortcut: binding.DictLearner | None = None
 
     @classmethod
-    def new(cls, settings: Settings, scheme: Scheme, plan: Plan | None, absent: Absent) -> Core:
+    def new(cls, settings: Settings, scheme: Scheme, plan: Plan | None, absent: Absent) -> Self:
         model = Model(settings, scheme.seed, State.empty(settings))
         return cls(model, Encoder.new(scheme, plan, absent), Track.empty(settings.most))
 
@@ -152,6 +149,13 @@ class Core:
     def current(self) -> int:
         state = self.model.state
         return int(state.clusters["id"][state.clock["current"]])
+
+    @property
+    def ids(self) -> list[int]:
+        return self.model.ids
+
+    def set_names(self, names: object) -> None:
+        self.model.set_names(names, self.ids)
 
     def summary(self) -> Summary:
         return Summary(self.model)
@@ -236,13 +240,13 @@ class Core:
             deliveries = self.resolve(receiver, sections)
         except UnknownFeaturesError as error:
             receiver.refuse(sections, str(error))
-        return [self._take(own, with_distances) for own in receiver.accept(sections, deliveries)]
+        return [self.take(own, with_distances) for own in receiver.accept(sections, deliveries)]
 
     def replay(self, packet: Packet, receiver: Receiver) -> list[Stretch]:
         """Label by the nearest centre, and learn nothing. `receiver` keeps the ledgers."""
         sections = unpack(packet)
         deliveries = receiver.accept(sections, self.resolve(receiver, sections))
-        return [self._take(delivery._replace(status="duplicate"), True) for delivery in deliveries]
+        return [self.take(delivery._replace(status="duplicate"), True) for delivery in deliveries]
 
     def assess(self, packet: Packet) -> Assessment[Array, Array]:
         return assess_deliveries(self.model, self.resolve(self.receiver, unpack(packet)))
@@ -323,8 +327,8 @@ class Core:
             labels.append(self.model.learn(*run, self.own_track, squares[-1] if squares else None))
         return labels
 
-    def _take(self, delivery: Delivery, with_distances: bool) -> Stretch:
-        record, sequence, codes, status, times = delivery
+    def take(self, delivery: Delivery, with_distances: bool) -> Stretch:
+        (record, sequence, _, status, times), codes = delivery, delivery.row_codes
         if record is None or status == "duplicate":
             found = assess_deliveries(self.model, [delivery])
             return Stretch(record, sequence, found.label, "duplicate", times, found.distance)
@@ -344,9 +348,7 @@ class Core:
         for number, event in enumerate(events, model.engine.n_events - len(events)):
             row = event.row - 1 - (self.n_rows - len(delivery.codes))
             time = delivery.times[row : row + 1].values()[0] if delivery.times else None
-            model.places[number] = Place(record.source, record.boot, delivery.sequence + row, time)
-        while len(model.places) > binding.MAX_EVENTS:
-            del model.places[next(iter(model.places))]
+            model.place(number, Place(record.source, record.boot, delivery.sequence + row, time))
 
     def track(self, source: str, boot: int) -> Track:
         if (source, boot) not in self.tracks:

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import secrets
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
-from ._checkpoint import reading, writing
+from ._checkpoint.objects import dumped_sensor, loaded_sensor
 from ._checkpoint.saving import Saveable
 from ._checks import seed_or_random, whole_number
 from ._core import Sensor
 from ._encode.absence import Absent, checked_absent
-from ._encode.calibration import Calibration
+from ._encode.block_encoder import BlockEncoder
+from ._encode.encoder import Encoder
 from ._encode.features import batch_table
-from ._encode.scheme import Dither, Rotation, Scheme
+from ._encode.scheme import Dither, Rotation, Scheme, check_for_blocks, is_auto
 from ._encode.windows import Plan
-from ._wire.c_export import c_header
+from ._wire.block_sensor import BlockSensor
+from ._wire.c_export import block_header, c_header
 from ._wire.packet import MAX_SOURCE_BYTES
 from ._wire.sender import Sender
 from ._wire.times import times_of
@@ -49,8 +51,10 @@ class OneBitQuantizer(Saveable):
         Tells this run from the sensor's other runs, whose rows have the same numbers. By default
         it is random. A receiver takes two runs with one source and boot for duplicates.
     window
-        Send one code for each stretch of so many rows: each channel's mean, and its power in a few
-        bands. Take a few cycles of the slowest movement that matters.
+        "auto" for any stream in time, with nothing else to set: it sends blocks of rows, and a
+        packet is empty until one ends. A number sends one code for each stretch of so many rows:
+        each channel's mean, and its power in a few bands. Take a few cycles of the slowest
+        movement.
     hop
         The rows from one window to the next; by default a quarter of the window.
     absent
@@ -76,7 +80,7 @@ class OneBitQuantizer(Saveable):
         symmetric: bool = False,
         source: str = "",
         boot: int | None = None,
-        window: int | None = None,
+        window: int | Literal["auto"] | None = None,
         hop: int | None = None,
         absent: Absent = "auto",
     ) -> None:
@@ -85,13 +89,13 @@ class OneBitQuantizer(Saveable):
             raise ValueError(
                 f"source must be text of at most {MAX_SOURCE_BYTES} bytes, got {source!r}"
             )
-        self._sensor = Sensor.new(
-            scheme,
-            Plan.checked(window, hop),
-            checked_absent(absent),
-            str(source),
-            _boot_or_random(boot),
-        )
+        absent, sender = checked_absent(absent), Sender(str(source), _boot_or_random(boot))
+        self._sensor: Sensor | BlockSensor
+        if is_auto(window):
+            check_for_blocks(scheme, hop)
+            self._sensor = BlockSensor(BlockEncoder(scheme.seed), sender, absent)
+        else:
+            self._sensor = Sensor(Encoder.new(scheme, Plan.checked(window, hop), absent), sender)
 
     def encode_one(self, x: Mapping[Any, Any], *, time: Any = None) -> bytes:
         """A packet for one row, given as a dict of features. `time` is one of `encode_many`'s."""
@@ -106,39 +110,47 @@ class OneBitQuantizer(Saveable):
         own = None if times is None else times_of(times, table.n_rows)
         return self._sensor.packet(table, n_threads, own)
 
+    def flush(self) -> bytes:
+        """With `window="auto"`, a packet of the rows that wait for their block to end, if any."""
+        return self._sensor.flush()
+
     def reboot(self, boot: int | None = None) -> None:
         """Keep the calibration, but number rows anew under another `boot`.
 
         Call this after `load` if rows were sent after that checkpoint and will not be replayed.
         """
         self._sensor.sender = Sender(self._sensor.sender.source, _boot_or_random(boot))
-        self._sensor.encoder.sequence = 0
-        if windower := self._sensor.encoder.windower:
-            windower.restart()
+        self._sensor.restart()
 
     def freeze(self) -> None:
         """Keep the present calibration for good, as a device does. New features are refused."""
-        self._calibration()
-        self._sensor.encoder.calibrator.is_frozen = True
+        encoder = self._started_encoder()
+        (encoder if isinstance(encoder, BlockEncoder) else encoder.calibrator).is_frozen = True
 
     def export_c(self) -> str:
         """A header for C99 or C++ that makes packets under this calibration, with no heap."""
-        return c_header(self._calibration(), self._sensor.encoder.windower)
+        if isinstance(encoder := self._started_encoder(), BlockEncoder):
+            return block_header(encoder.layout)
+        assert encoder.calibrator.current is not None
+        return c_header(encoder.calibrator.current, encoder.windower)
 
-    def _calibration(self) -> Calibration:
-        current = self._sensor.encoder.calibrator.current
-        if current is None or not current.unit.any():
+    def _started_encoder(self) -> Encoder | BlockEncoder:
+        if isinstance(encoder := self._sensor.encoder, BlockEncoder):
+            has_started = bool(encoder.inputs)
+        else:
+            has_started = bool((current := encoder.calibrator.current) and current.unit.any())
+        if not has_started:
             raise ValueError("there is no calibration yet: encode some typical rows first")
-        return current
+        return encoder
 
     def __getstate__(self) -> bytes:
-        return writing.quantizer(self._sensor)
+        return dumped_sensor(self._sensor)
 
     def __setstate__(self, checkpoint: bytes) -> None:
-        self._sensor = reading.sensor(checkpoint)
+        self._sensor = loaded_sensor(checkpoint)
 
 
-def sensor_of(quantizer: OneBitQuantizer) -> Sensor:
+def sensor_of(quantizer: OneBitQuantizer) -> Sensor | BlockSensor:
     """The one way in for the command line."""
     return quantizer._sensor
 

@@ -1,4 +1,4 @@
-"""Cuts a finished recording into regimes, from its floats or from its packets."""
+"""Cuts a finished recording into regimes, from its floats."""
 
 from __future__ import annotations
 
@@ -10,8 +10,6 @@ from ._checks import Array
 from ._cluster.hindsight import are_unknown, costs_of, segmented
 from ._core import Core
 from ._encode.features import Table, table_of
-from ._wire.packet import Packet, unpack
-from ._wire.receiver import Delivery, Receiver
 
 
 def segment_rows(core: Core, table: Table, marks_unknown: bool = False) -> Array:
@@ -35,26 +33,3 @@ def segment_rows(core: Core, table: Table, marks_unknown: bool = False) -> Array
     if marks_unknown:
         ids[are_unknown(model, distances)] = -1
     return windower.plan.centred(ids, table.n_rows) if windower else ids
-
-
-def segment_packets(core: Core, packets: list[Packet]) -> Array:
-    """An id for each code, in the order given; -1 if its calibration is not to be had.
-
-    Each source's codes are put in sequence first, so packets may be mixed, late or repeated.
-    """
-    sections = [unpack(packet) for packet in packets]
-    receiver = Receiver.knowing(core.receiver, (section for own in sections for section in own))
-    deliveries = [delivery for own in sections for delivery in core.resolve(receiver, own)]
-    starts = np.cumsum([0, *(len(delivery.codes) for delivery in deliveries)])
-    by_origin: dict[tuple[str, int], list[tuple[int, Delivery]]] = {}
-    for start, delivery in zip(starts.tolist(), deliveries, strict=False):
-        if record := delivery.record:
-            by_origin.setdefault((record.source, record.boot), []).append((start, delivery))
-    ids = np.full(starts[-1], -1, np.int64)
-    for own in by_origin.values():
-        places = np.concatenate([start + np.arange(len(d.codes)) for start, d in own])
-        sequences = np.concatenate([d.sequence + np.arange(len(d.codes)) for _, d in own])
-        _, firsts, ranks = np.unique(sequences, return_index=True, return_inverse=True)
-        costs = [costs_of(core.model, *block)[0] for _, d in own for block in core.model.decoded(d)]
-        ids[places] = segmented(core.model, np.concatenate(costs)[firsts])[ranks]
-    return ids

@@ -16,7 +16,10 @@ __all__ = [
     "ROOT",
     "agreement",
     "blobs",
+    "blocks_of",
     "commands_in",
+    "followed",
+    "machine",
     "movements",
     "over_the_wire",
     "packets_of",
@@ -68,3 +71,24 @@ def run_python(*arguments):
     done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, cwd=ROOT)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def machine(seed, visits=(0, 1, 2, 1, 0, 2, 1, 0), length=400):
+    """Three channels at three levels, of which the first rests at zero; and the regimes."""
+    rng, truth = np.random.default_rng(seed), np.repeat(visits, length)
+    means = np.array([[0, 1, 20], [12, 6, 40], [40, 8, 70], [40, 2, 95]])[truth]
+    noise = rng.normal(size=means.shape) * [0.5, 0.1, 1]
+    noise[truth == 0, 0] = 0
+    return means + noise, truth
+
+
+def blocks_of(X, rows=64, **options):
+    """The packets of `window="auto"`, to the last row."""
+    sensor = OneBitQuantizer(**{"seed": 0, "boot": 1, "window": "auto", **options})
+    return [packet for packet in (*packets_of(X, rows, sensor), sensor.flush()) if packet]
+
+
+def followed(packets, model=None):
+    """The live labels, and the model."""
+    model = model or OneBitClusterer("auto", seed=0)
+    return np.concatenate([model.learn_packet(packet) for packet in packets]), model

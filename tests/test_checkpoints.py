@@ -100,7 +100,7 @@ def test_a_kill_during_save_leaves_the_old_checkpoint(tmp_path):
         (lambda data: data + b"x", "checksum"),
         (lambda data: data[:99] + bytes([data[99] ^ 1]) + data[100:], "checksum"),
         (lambda data: pickle.dumps(print), "not a streaming_onebit checkpoint"),
-        (lambda data: data[:8] + b"\4" + data[9:], "newer format version 4"),
+        (lambda data: data[:8] + b"\5" + data[9:], "newer format version 5"),
         (lambda data: SMALL[OneBitQuantizer], "holds a OneBitQuantizer"),
     ],
 )

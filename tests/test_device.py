@@ -6,14 +6,18 @@ import re
 
 import naive
 import numpy as np
+import pandas as pd
 import pytest
 from compiling import SANITIZED, STRICT, build, run
 from device import DEVICE, emulate, measure
-from streams import COMMAND, agreement, blobs, movements, packets_of
+from streams import COMMAND, agreement, blobs, blocks_of, machine, movements, packets_of
+from test_blocks import messy
 
 from streaming_onebit import OneBitClusterer, OneBitQuantizer
 from streaming_onebit._read.formats.packet_file import read_packets
 from streaming_onebit._read.text.stream import Stream
+from streaming_onebit._wire.packet import unpack
+from streaming_onebit._wire.section import Record
 
 SENSOR = [DEVICE / "sensor.c", DEVICE / "host_board.c"]
 
@@ -94,6 +98,39 @@ def test_the_device_sends_times(tmp_path, tool, window, rows):
     assert times == (np.arange(19, 1000, 5) / 4 if window else np.arange(1000) / 4).tolist()
 
 
+@pytest.mark.parametrize(("p", "rows"), [(1, 1), (3, 1), (3, 64), (9, 2048)])
+def test_the_device_sends_the_blocks_that_python_sends(tmp_path, tool, p, rows):
+    X = messy(p, 5000, p).astype("f4")
+    frozen_sensor(tmp_path, X, window="auto")
+    program = build(tmp_path, tool("cc", "gcc"), *SANITIZED, f"-DROWS_PER_PACKET={rows}", *SENSOR)
+    (tmp_path / "sent").write_bytes(run(program, data=X.tobytes()))
+    sent = packets_in(tmp_path / "sent")
+    boot = Record.of(unpack(sent[0])[0]).boot
+    assert sent == blocks_of(X, rows, seed=2**64 - 1, source="pump-7", boot=boot)
+
+
+def test_an_exported_header_suits_a_taught_model_and_sends_times(tmp_path, tool):
+    (first, taught), (later, truth) = machine(0), machine(1)
+    frame, names = pd.DataFrame(first, columns=["amps", "bar", "heat"]), np.array([*"abc"])
+    OneBitClusterer.from_labels(frame, names[taught], seed=0).save(tmp_path / "model")
+    frame.to_csv(tmp_path / "log.csv", index=False)
+    for given in ("log.csv", "model"):
+        run(*COMMAND, "export", tmp_path / given, "-o", tmp_path / "onebit.h")
+        program = build(tmp_path, tool("cc", "gcc"), "-DSTEP_MS=250", *SENSOR)
+        sent = run(program, data=later.astype("f4").tobytes())
+        table = run(*COMMAND, "cluster", "-", "--checkpoint", tmp_path / "model", data=sent)
+        found = pd.read_csv(io.BytesIO(table))
+        assert np.mean(found["name"] == names[truth]) > 0.995
+        assert found["time"].tolist() == (np.arange(len(truth)) / 4).tolist()
+
+
+def test_a_cortex_m4_sends_the_same_blocks(tmp_path, tool, cross_compiler):
+    tool("qemu-system-arm", "qemu-system-arm")
+    frozen_sensor(tmp_path, X := messy(0, 2000, 3).astype("f4"), window="auto")
+    assert emulate(tmp_path, X) < 5000
+    assert packets_in(tmp_path / "packets") == blocks_of(X, 1, seed=2**64 - 1, source="pump-7")
+
+
 def test_large_offsets_cancel_without_doubles_and_infinity_is_clipped(tmp_path, tool):
     X = (blobs(3000, 64, 3)[0] * np.logspace(-9, 9, 64) + np.logspace(-4, 14, 64)).astype("f4")
     sensor = frozen_sensor(tmp_path, X, standardize=True)
@@ -115,7 +152,7 @@ def cross_compiler(tool, missing):
         missing("the cross-compiler has no newlib (Debian: libnewlib-arm-none-eabi)")
 
 
-@pytest.mark.parametrize(("p", "window"), [(256, None), (3, 128)])
+@pytest.mark.parametrize(("p", "window"), [(256, None), (3, 128), (3, "auto")])
 def test_it_fits_a_cortex_m4_with_no_heap_and_no_doubles(tmp_path, cross_compiler, p, window):
     frozen_sensor(tmp_path, blobs(500, p, 3)[0], standardize=True, window=window)
     size = measure(tmp_path)
@@ -138,7 +175,7 @@ def test_the_receiver_finds_the_regimes_that_a_cortex_m4_sends(
     assert window or sent == packets_of(X, 1, sensor)
 
 
-@pytest.mark.parametrize("window", [None, 64])
+@pytest.mark.parametrize("window", [None, 64, "auto"])
 def test_it_is_also_cpp_and_every_name_has_the_prefix(tmp_path, tool, window):
     X = movements(0)[0][:600].astype("f4")
     frozen_sensor(tmp_path, X, window=window)
@@ -147,7 +184,9 @@ def test_it_is_also_cpp_and_every_name_has_the_prefix(tmp_path, tool, window):
     sent = []
     for program in (tmp_path / "sketch", build(tmp_path, tool("cc", "gcc"), *SENSOR)):
         (tmp_path / "sent").write_bytes(run(program, data=X.tobytes()))
-        sent.append([row[2:] for row in naive.rows_of(packets_in(tmp_path / "sent"))])
+        sent.append(
+            [bytes(own.codes.data) for p in packets_in(tmp_path / "sent") for own in unpack(p)]
+        )
     assert sent[0] == sent[1] != []
     header = (tmp_path / "onebit.h").read_text()
     names = re.findall(r"(?:^ *static [\w *]*[ *]|^#define |^} )(\w+)", header, re.M)

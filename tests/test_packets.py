@@ -15,7 +15,8 @@ from streaming_onebit._clusterer import core_of
 from streaming_onebit._wire import receiver
 from streaming_onebit._wire.ledger import Ledger
 from streaming_onebit._wire.ordering import in_sequence
-from streaming_onebit._wire.packet import Section, pack, split, unpack
+from streaming_onebit._wire.packet import pack, split, unpack
+from streaming_onebit._wire.section import Section
 
 X, TRUTH = blobs(12_800, 32, 3)
 PACKETS = packets_of(X, boot=0)
@@ -63,13 +64,13 @@ def test_a_packet_may_be_empty_or_outlast_a_record():
 @pytest.mark.parametrize(
     ("packet", "cause"),
     [
-        (b"", "cut"),
+        (b"\xb3", "cut"),
         (PACKETS[9][:-1], "cut"),
         (ONE_ROW[-1][:-1], "cut or corrupt"),
         (PACKETS[9] + b"x", "corrupt"),
         (PACKETS[9][:50] + b"?" + PACKETS[9][51:], "checksum"),
         (b'{"temperature": 20}', "foreign"),
-        (sealed(b"\xb9" + PACKETS[9][1:-4]), "newer format version 4"),
+        (sealed(b"\xbb" + PACKETS[9][1:-4]), "newer format version 5"),
         (OneBitQuantizer(symmetric=True).encode_many(X[:5]), "symmetric=True"),
         (packet_with(GOOD, code_size=10), "do not fit"),
         (packet_with(GOOD, code_size=8195), "limit of 65536 bits"),

@@ -50,7 +50,7 @@ def saved():
 
 def test_another_day_gets_the_names_and_its_fault_is_unknown(saved):
     assert re.search(
-        r"single rows, at 2\d bits a reading, .* (100|99\.9\d)% .* 0 alarms", saved.stderr
+        r"single rows, at 2\.\d bits a reading, .* (100|99\.9\d)% .* 0 alarms", saved.stderr
     )
     frame = pd.read_csv("tuesday.csv").rename(columns=str.upper).assign(extra=RNG.normal(size=8640))
     frame.iloc[:, ::-1].to_csv("tuesday.csv", index=False)

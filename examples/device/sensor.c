@@ -1,5 +1,5 @@
 /* A sensor that sends its readings as one-bit packets. The board supplies three functions. */
-#include "onebit.h" /* from OneBitQuantizer.export_c */
+#include "onebit.h" /* from `streaming-onebit export` */
 
 #define SOURCE "pump-7"
 #ifndef ROWS_PER_PACKET
@@ -25,8 +25,8 @@ int main(void)
     for (;;) {
         size_t count = 0;
         while (count < ROWS_PER_PACKET && board_read(rows + count * OB_FEATURES, OB_FEATURES)) count++;
+        size_t length = count ? ob_encode(&sensor, rows, count, packet, sizeof packet) : ob_flush(&sensor, packet, sizeof packet);
+        if (length > OB_EMPTY_PACKET) board_send(packet, length); /* rows that end no block make none */
         if (!count) return 0;
-        size_t length = ob_encode(&sensor, rows, count, packet, sizeof packet);
-        if (length > OB_EMPTY_PACKET) board_send(packet, length); /* rows that end no window make none */
     }
 }

@@ -9,6 +9,7 @@ from .._checks import Array
 from .._cluster.model import Model
 from .._cluster.settings import Settings
 from .._cluster.tracking import KINDS
+from .._encode.calibration import Calibration
 from .._encode.encoder import Encoder
 from .._encode.scheme import MAX_WIDTH
 from .._kernels import binding
@@ -54,9 +55,12 @@ def check_origin(source: str, boot: int, first_row: int = 0) -> None:
 
 
 def check_sender(sender: Sender, encoder: Encoder) -> None:
-    check_origin(sender.source, sender.boot)
     require("sender", sender.age >= 0)
-    require("sender", not sender.record or sender.record.first_row <= encoder.sequence)
+    if record := sender.record:
+        require(
+            "sender",
+            isinstance(record.coding, Calibration) and record.first_row <= encoder.sequence,
+        )
 
 
 def check_receiver(receiver: Receiver) -> None:

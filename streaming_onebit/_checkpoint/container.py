@@ -12,9 +12,9 @@ import numpy as np
 
 from .._encode.calibration import Calibration, unpacked
 
-VERSION = 3
+VERSION = 4
 
-_MAGIC = b"\x891bitck\n"
+MAGIC = b"\x891bitck\n"
 _HEAD = struct.Struct("<8sHcQ")  # magic, version, kind, length of the body
 _CHECKSUM = struct.Struct("<I")
 _KINDS = {b"C": "OneBitClusterer", b"Q": "OneBitQuantizer"}
@@ -35,13 +35,13 @@ class CheckpointError(ValueError):
 
 def dumps(kind: bytes, stored: object) -> bytes:
     body = msgspec.msgpack.encode(stored, enc_hook=_plain)
-    data = _HEAD.pack(_MAGIC, VERSION, kind, len(body)) + body
+    data = _HEAD.pack(MAGIC, VERSION, kind, len(body)) + body
     return data + _CHECKSUM.pack(zlib.crc32(data))
 
 
 def loads(kind: bytes, schemas: dict[int, type[Stored]], data: bytes) -> Stored:
     """`schemas` has the body's type for each version."""
-    if not _MAGIC.startswith(data[: len(_MAGIC)]):
+    if not MAGIC.startswith(data[: len(MAGIC)]):
         raise CheckpointError("this is not a streaming_onebit checkpoint")
     if len(data) < _HEAD.size:
         raise CheckpointError(f"the checkpoint is cut: it has only {len(data)} bytes")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TypeVar
 
 import msgspec
 import numpy as np
@@ -13,68 +13,45 @@ from .._cluster.model import Model
 from .._cluster.settings import Settings
 from .._cluster.state import State
 from .._cluster.tracking import Place, Presence, Track
-from .._core import Core, Sensor
+from .._core import Core
 from .._encode.calibrator import Calibrator
 from .._encode.encoder import Encoder
 from .._encode.scheme import Scheme
 from .._encode.windows import Plan, Windower
 from .._kernels import binding
 from .._wire.ledger import Ledger
-from .._wire.packet import Record
 from .._wire.receiver import Origin, Receiver
+from .._wire.section import Record, coding_in
 from .._wire.sender import Sender
-from . import consistency, container, schema, version1, version2
+from . import consistency, schema, version1
 from .consistency import fits, within
-from .container import CheckpointError, require
+from .container import require
+
+Kind = TypeVar("Kind", bound=Core)
 
 
-def sensor(checkpoint: bytes) -> Sensor:
-    schemas: dict[int, Any] = {1: version1.Quantizer, 2: schema.Quantizer, 3: schema.Quantizer}
-    stored = container.loads(b"Q", schemas, checkpoint)
-    given: schema.Sender = stored.sender
-    record = _record(given.record) if given.record else None
-    sender = Sender(given.source, given.boot, record, given.age, given.repeat_at)
-    encoder = _encoder(stored.encoder)
-    consistency.check_sender(sender, encoder)
-    return Sensor(encoder, sender)
+def sender(stored: schema.Sender) -> Sender:
+    consistency.check_origin(stored.source, stored.boot)
+    record = _record(stored.record) if stored.record else None
+    return Sender(stored.source, stored.boot, record, stored.age, stored.repeat_at)
 
 
-class StoredClusterer:
-    """Its parameters come first, since the settings that they give size all the rest."""
-
-    def __init__(self, checkpoint: bytes) -> None:
-        schemas: dict[int, Any] = {
-            1: version1.Clusterer,
-            2: version2.Clusterer,
-            3: schema.Clusterer,
-        }
-        self._stored: version1.Clusterer | schema.Clusterer
-        stored = container.loads(b"C", schemas, checkpoint)
-        self._stored = stored.migrated() if isinstance(stored, version2.Clusterer) else stored
-        self.parameters = self._stored.parameters
-
-    def core(self, settings: Settings) -> Core:
-        stored = self._stored
-        encoder, receiver = _encoder(stored.encoder), _receiver(stored.receiver)
-        if isinstance(stored, version1.Clusterer):
-            model = version1.migrated(stored.model, settings)
-            return Core(model, encoder, Track.empty(settings.most), receiver)
-        tracks = {(source, boot): _track(track, settings) for source, boot, track in stored.tracks}
-        model = _model(stored.model, settings)
-        presences = {source: Presence(*own) for source, own in stored.presences.items()}
-        return Core(model, encoder, _track(stored.own_track, settings), receiver, tracks, presences)
+def core(kind: type[Kind], stored: schema.Clusterer, settings: Settings) -> Kind:
+    return kind(
+        _model(stored.model, settings),
+        encoder(stored.encoder),
+        _track(stored.own_track, settings),
+        receiver(stored.receiver),
+        {(source, boot): _track(track, settings) for source, boot, track in stored.tracks},
+        {source: Presence(*own) for source, own in stored.presences.items()},
+    )
 
 
-def _encoder(stored: schema.Encoder | version1.Encoder) -> Encoder:
+def encoder(stored: schema.Encoder | version1.Encoder) -> Encoder:
     if isinstance(stored, version1.Encoder):
         stored = stored.migrated()
-    try:
-        scheme = Scheme(**msgspec.structs.asdict(stored.scheme))
-        windower = _windower(stored.windower) if stored.windower else None
-    except CheckpointError:
-        raise
-    except ValueError as error:
-        raise CheckpointError(f"the checkpoint is damaged: {error}") from None
+    scheme = Scheme(**msgspec.structs.asdict(stored.scheme))
+    windows = windower(stored.windower) if stored.windower else None
     n, p = stored.span.n_landmarks, len(stored.features)
     require(
         "calibrator",
@@ -89,11 +66,11 @@ def _encoder(stored: schema.Encoder | version1.Encoder) -> Encoder:
     room = binding.LANDMARKS - int(n)
     calibrator = Calibrator(
         scheme,
-        windower.plan_in_use if windower else None,
+        windows.plan_in_use if windows else None,
         stored.features,
         stored.current,
         stored.is_frozen,
-        _fill(np.zeros((), binding.SPAN), stored.span, "calibrator"),
+        fill(np.zeros((), binding.SPAN), stored.span, "calibrator"),
         stored.origin,
         stored.inverse_spread,
         stored.sums,
@@ -105,13 +82,13 @@ def _encoder(stored: schema.Encoder | version1.Encoder) -> Encoder:
         ),
         np.pad(stored.landmark_weights, ((0, 0), (0, room))),
     )
-    encoder = Encoder(calibrator, windower, stored.sequence, stored.array_width, stored.absent)
-    consistency.check_encoder(encoder)
-    return encoder
+    own = Encoder(calibrator, windows, stored.sequence, stored.array_width, stored.absent)
+    consistency.check_encoder(own)
+    return own
 
 
-def _windower(stored: schema.Windower) -> Windower:
-    windower = Windower.empty(Plan.stated(stored.length, stored.hop, stored.n_bands, 0))
+def windower(stored: schema.Windower) -> Windower:
+    own = Windower.empty(Plan.stated(stored.length, stored.hop, stored.n_bands, 0))
     length, names = stored.length, stored.names
     require(
         "window",
@@ -121,36 +98,36 @@ def _windower(stored: schema.Windower) -> Windower:
         and 0 <= stored.head < length
         and 0 < stored.countdown <= max(length, stored.hop),
     )
-    windower.widen(names)
-    windower.ring[:, : len(names)] = stored.ring
-    windower.head, windower.countdown = stored.head, stored.countdown
+    own.widen(names)
+    own.ring[:, : len(names)] = stored.ring
+    own.head, own.countdown = stored.head, stored.countdown
     require(
         "window",
-        within(_fill(windower.channels, stored.channels, "window")["step"], 4 * binding.LARGEST),
+        within(fill(own.channels, stored.channels, "window")["step"], 4 * binding.LARGEST),
     )
-    return windower
+    return own
 
 
 def _record(stored: schema.Record) -> Record:
     consistency.check_origin(stored.source, stored.boot, stored.first_row)
-    return Record(stored.source, stored.boot, stored.first_row, stored.calibration)
+    return Record(stored.source, stored.boot, stored.first_row, coding_in(stored.calibration))
 
 
-def _receiver(stored: schema.Receiver) -> Receiver:
+def receiver(stored: schema.Receiver) -> Receiver:
     origins = [
         Origin(
             o.source, o.boot, Ledger(o.ledger.next_row, o.ledger.gaps), [*map(_record, o.records)]
         )
         for o in stored.origins
     ]
-    receiver = Receiver(origins, stored.counts, stored.waiting_for)
-    consistency.check_receiver(receiver)
-    return receiver
+    own = Receiver(origins, stored.counts, stored.waiting_for)
+    consistency.check_receiver(own)
+    return own
 
 
 def _model(stored: schema.Model, settings: Settings) -> Model:
     state, clock, p = State.empty(settings), stored.clock, len(stored.features)
-    _fill(state.clock, clock, "clock")
+    fill(state.clock, clock, "clock")
     consistency.check_clock(state.clock, settings)
     n, k = clock.n_cells, clock.n_clusters
     cells = [*range(n), -1] if clock.run_rows else list(range(n))
@@ -174,15 +151,15 @@ def _model(stored: schema.Model, settings: Settings) -> Model:
         codes = stored.centre_codes
         require("memory", codes is not None and fits(codes, "u1", *state.centre_codes.shape))
         state.centre_codes[:] = codes
-    state.cells[cells] = _fill(state.cells[cells], stored.cells, "accumulator")
+    state.cells[cells] = fill(state.cells[cells], stored.cells, "accumulator")
     state.means[cells, :p], state.variances[cells, :p] = stored.means, stored.variances
     state.distances[:n, :n][np.tri(n, k=-1, dtype=bool)] = stored.distances
     state.distances += state.distances.T
-    _fill(state.clusters[:k], stored.clusters, "clusters")
+    fill(state.clusters[:k], stored.clusters, "clusters")
     state.centres[:k, :p], state.recents[:k, :p] = stored.centres, stored.recents
     state.moves[:, :p] = stored.moves
-    _fill(state.events[: clock.n_events], stored.events, "events")
-    _fill(state.slots[: clock.n_stored], stored.slots, "memory")
+    fill(state.events[: clock.n_events], stored.events, "events")
+    fill(state.slots[: clock.n_stored], stored.slots, "memory")
     calibrations = dict(stored.calibrations)
     metric = _metric(stored.metric, n, p) if stored.metric else None
     places = {number: Place(*place) for number, place in stored.places.items()}
@@ -204,7 +181,7 @@ def _metric(stored: schema.Metric, n: int, p: int) -> Metric:
 
 def _track(stored: schema.Track, settings: Settings) -> Track:
     track = Track.empty(settings.most)
-    _fill(track.summary, stored.summary, "track")
+    fill(track.summary, stored.summary, "track")
     visits = msgspec.structs.astuple(stored.visits)
     require("track", all(fits(row, "f4", settings.most) for row in visits))
     track.visits[:, : settings.most] = visits
@@ -212,7 +189,7 @@ def _track(stored: schema.Track, settings: Settings) -> Track:
     return track
 
 
-def _fill(records: Array, stored: schema.Stored, part: str) -> Array:
+def fill(records: Array, stored: schema.Stored, part: str) -> Array:
     """Field by field. A number that is not finite, or does not survive its field's type, is bad."""
     with np.errstate(all="ignore"):
         for name in records.dtype.names or ():

@@ -1,4 +1,4 @@
-"""Version 3 of a checkpoint's body. Nothing that runs is stored as it stands, so only a change to
+"""Version 4 of a checkpoint's body. Nothing that runs is stored as it stands, so only a change to
 this file changes the format.
 
 With p features, n cells and k clusters. A table is a column for each field; a column of whole
@@ -94,7 +94,7 @@ class Record(Stored):
     source: str
     boot: int
     first_row: int
-    calibration: Calibration
+    calibration: bytes  # or a layout, packed
 
 
 class Sender(Stored):
@@ -105,9 +105,68 @@ class Sender(Stored):
     repeat_at: int
 
 
-class Quantizer(Stored):
-    encoder: Encoder
+class BlockClock(Stored):
+    first_row: int
+    n_held: int
+    n_open: int
+    debt: int
+    n_without_news: int
+
+
+class BlockChannels(Stored):
+    last: Array
+    before: Array
+    level: Array
+    earlier_level: Array
+    floor: Array
+    top: Array
+    least_move: Array
+    usual_move: Array
+    stepped_from: Array
+    step_size: Array
+    held_mean: Array
+    held_variance: Array
+    held_low: Array
+    n_moves: Array
+    n_least_moves: Array
+    n_rows: Array
+    n_calm: Array
+    n_asleep: Array
+    does_sleep: Array
+    is_rising: Array
+    has_step: Array
+    has_woken_or_slept: Array
+    has_risen: Array
+    is_present: Array
+    was_present: Array
+    is_held_present: Array
+
+
+class Times(Stored):
+    ticks: Array  # i8
+    unit: int
+    kind: int
+
+
+class BlockSensor(Stored):
+    seed: int
+    inputs: Features
+    clock: BlockClock
+    channels: BlockChannels
+    readings: Array  # f4 (p, open rows)
+    array_width: int | None
+    is_frozen: bool
+    absent: Absent
     sender: Sender
+    times: Times | None
+
+
+class Quantizer(Stored):
+    """The first two, or else the last."""
+
+    encoder: Encoder | None = None
+    sender: Sender | None = None
+    blocks: BlockSensor | None = None
 
 
 class Ledger(Stored):
@@ -253,6 +312,46 @@ class Track(Stored):
     visits: Visits
 
 
+class Schedule(Stored):
+    n_rows: int
+    due: int
+    searched: int
+    patience: int
+    misfits: int
+    n_settled: int
+    most_misfits: int
+    onset: int
+
+
+class Labeller(Stored):
+    windower: Windower | None
+    leads: Array  # f4 (k,)
+    label: int
+    distance: float
+
+
+class Follower(Stored):
+    first_id: int
+    offsets: dict[int, int]
+    visits: Array  # i8, a row of start, stop and id for each
+    whole_from: int
+    layouts: list[bytes]
+    stretches: list[tuple[int, int, int, int, bytes]]  # layout, sequence, start, rows and codes
+    schedule: Schedule
+    teacher: Clusterer | None
+    labeller: Labeller | None
+    searched_to: int
+    former: dict[int, Array]  # as `visits`
+
+
+class Live(Stored):
+    own_sensor: BlockSensor | None
+    followers: dict[str, Follower]
+    n_rows: int
+    next_id: int
+    has_blocks_last: bool
+
+
 class Clusterer(Stored):
     parameters: dict[str, Any]
     encoder: Encoder
@@ -261,3 +360,4 @@ class Clusterer(Stored):
     own_track: Track
     tracks: list[tuple[str, int, Track]]  # by source and boot
     presences: dict[str, tuple[int, str | int | float]] = {}
+    live: Live | None = None

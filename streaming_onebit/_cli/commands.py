@@ -14,6 +14,24 @@ _CREDENTIALS = f"Credentials come from {USERNAME} and {PASSWORD}."
 
 @click.command()
 @shared.n_clusters
+@shared.seed
+@shared.checkpoint
+@shared.file
+@shared.reading
+def watch(**given: Any) -> None:
+    """Follow FILE, or standard input for -, and write a line at each change of regime.
+
+    It has nothing to set, never looks ahead, and sees only the bits that a sensor would send.
+    The summary at the end is as `regimes` gives it. FILE is any that `regimes` reads.
+    """
+    from .watch import watch
+
+    shared.check_distinct(given["file"], given["checkpoint"])
+    watch(**given)
+
+
+@click.command()
+@shared.n_clusters
 @shared.min_duration
 @shared.windows
 @shared.truth
@@ -138,6 +156,19 @@ def encode(**given: Any) -> None:
 
     shared.check_distinct(given["file"], given["output"], given["model"])
     encode(**given)
+
+
+@click.command()
+@shared.output
+@shared.seed
+@click.argument("file", metavar="MODEL|FILE", type=shared.EXISTING)
+@shared.reading
+def export(**given: Any) -> None:
+    """Write the C header of a sensor that sends the columns of MODEL, or of the table in FILE."""
+    from .export import export
+
+    shared.check_distinct(given["file"], given["output"])
+    export(**given)
 
 
 @click.command()

@@ -10,20 +10,22 @@ import numpy as np
 from .._checks import Array
 from .._cluster.assess import assess_rows
 from .._cluster.names import name_of
-from .._cluster.tracking import Event
 from .._clusterer import OneBitClusterer, core_of
 from .._core import Core, Stretch
 from .._encode.encoder import Run
-from .._encode.features import Features, Table, table_of
+from .._encode.features import Table, table_of
 from .._encode.windows import Windower
+from .._live.core import LiveCore
 from .._read.numbers import classes_of
-from .._read.source import InputError
+from .._read.source import Block, InputError
 from .._read.table.rows import Rows
-from .._wire.packet import UnknownFeaturesError
+from .._teach.sensing import block_sensor
 from .._wire.receiver import Receiver
+from .._wire.section import UnknownFeaturesError
 from .._wire.sender import Sender
-from .models import named_as
+from .models import as_the_model_names_them
 from .output import as_text
+from .report import alarm_lines
 
 _NONE = np.zeros(0, np.int64)
 _LATE_TIMES = "warning: the first packet had no times, so those of later ones are not written"
@@ -38,20 +40,57 @@ class Labelled(NamedTuple):
 
 
 def labelled(
-    source: Rows | Iterator[bytes], model: OneBitClusterer, learn: bool
+    source: Rows | Iterator[bytes], model: OneBitClusterer, learn: bool, in_blocks: bool
 ) -> Iterator[Labelled]:
-    if isinstance(source, Rows):
-        return _from_rows(source, core_of(model), learn)
-    return _from_packets(source, core_of(model), learn)
+    core = core_of(model)
+    if not isinstance(source, Rows):
+        return _from_packets(source, core, learn)
+    if learn and (in_blocks or core.finds_by_search):
+        return _through_blocks(source, core)
+    return _from_rows(source, core, learn)
 
 
-def _from_rows(rows: Rows, core: Core, learn: bool) -> Iterator[Labelled]:
-    features = _as_the_model_names_them(rows, core.inputs)
+def _through_blocks(rows: Rows, core: LiveCore) -> Iterator[Labelled]:
+    """A row is written when its block has ended."""
+    features, sensor = as_the_model_names_them(rows, core.judge.inputs), block_sensor(core, "")
+    waiting = [list[str]() for _ in rows.columns]
+
+    def answered(packet: bytes) -> Iterator[Labelled]:
+        n_events = core.model.engine.n_events
+        if not (stretches := core.receive(packet, True) if packet else []):
+            return
+        labels, distances = _joined(stretches)
+        cells: Block = [own[: len(labels)] for own in waiting]
+        first = stretches[0].sequence
+        for own in waiting:
+            del own[: len(labels)]
+        remarks = [
+            line
+            for event in core.model.events(n_events)
+            for line in alarm_lines(
+                event, _place(rows, cells, (event.sequence or 0) - first, first)
+            )
+        ]
+        yield _rows_with(rows, cells, core, labels, distances, len(packet), remarks)
+
+    try:
+        for batch in rows.batches():
+            for own, cells in zip(waiting, batch.cells, strict=True):
+                own.extend(cells)
+            yield from answered(sensor.packet(batch.table(features)))
+    except InputError:  # the rows before a bad one are still written
+        yield from answered(sensor.flush())
+        raise
+    yield from answered(sensor.flush())
+
+
+def _from_rows(rows: Rows, core: LiveCore, learn: bool) -> Iterator[Labelled]:
+    features, judge = as_the_model_names_them(rows, core.judge.inputs), core.judge
     sender = Sender("", 0)  # makes the packets that a link would carry, to count their bytes
-    windower, last, n_before = None if learn else core.windower(), (core.current, np.nan), 0
+    windower, last, n_before = None if learn else judge.windower(), (core.current, np.nan), 0
     if windower:
         windower.restart()
-    titles, is_named = as_text([column.name for column in rows.columns]), bool(core.model.names)
+    is_named = bool(core.model.names)
     for batch in rows.batches():
         table, own = batch.table(features), windower or core.encoder.windower
         ends = np.arange(table.n_rows)[own.ends if own else slice(None)]
@@ -59,7 +98,7 @@ def _from_rows(rows: Rows, core: Core, learn: bool) -> Iterator[Labelled]:
         labels, distances, runs = (
             _learned(core, table, is_named)
             if learn
-            else _predicted(core, table, windower, is_named)
+            else _predicted(judge, table, windower, is_named)
         )
         if own:  # a row has the label of the last window to end
             ended = np.searchsorted(ends, np.arange(table.n_rows), "right")
@@ -68,28 +107,44 @@ def _from_rows(rows: Rows, core: Core, learn: bool) -> Iterator[Labelled]:
                 np.append(last[1], distances).take(ended, mode="clip"),
             )
             last = labels[-1], distances[-1]
-        cells = [
-            as_text(own) if column.left_out or column.is_empty else own
-            for column, own in zip(rows.columns, batch.cells, strict=True)
-        ]
         remarks = []
         for event in core.model.events(n_events) if is_named else ():
             row = ends[event.row - 1 - n_learned]
-            place = (
-                rows.clock.texts(batch.cells, True)[row]
-                if rows.clock
-                else f"row {n_before + row + 1:,}"
-            )
-            remarks += _alarm(event, place)
-        columns = [
-            *zip(titles, cells, strict=True),
-            *_verdicts(core, labels, distances if is_named else None, titles),
-        ]
-        truth = None if rows.truth is None else classes_of(batch.cells[rows.truth])
-        yield Labelled(
-            columns, labels.tolist(), len(sender.packet(runs)) * bool(runs), truth, remarks
-        )
+            remarks += alarm_lines(event, _place(rows, batch.cells, row, n_before))
+        n_bytes = len(sender.packet(runs)) * bool(runs)
+        yield _rows_with(rows, batch.cells, core, labels, distances, n_bytes, remarks)
         n_before += table.n_rows
+
+
+def _place(rows: Rows, cells: Block, row: int, n_before: int) -> str:
+    if rows.clock:
+        return rows.clock.texts([own[row : row + 1] for own in cells], True)[0]
+    return f"row {n_before + row + 1:,}"
+
+
+def _rows_with(
+    rows: Rows,
+    cells: Block,
+    core: Core,
+    labels: Array,
+    distances: Array,
+    n_bytes: int,
+    remarks: list[str],
+) -> Labelled:
+    titles = as_text([column.name for column in rows.columns])
+    written = (
+        as_text(own) if column.left_out or column.is_empty else own
+        for column, own in zip(rows.columns, cells, strict=True)
+    )
+    verdicts = _verdicts(core, labels, distances if core.model.names else None, titles)
+    truth = None if rows.truth is None else classes_of(cells[rows.truth])
+    columns = [*zip(titles, written, strict=True), *verdicts]
+    return Labelled(columns, labels.tolist(), n_bytes, truth, remarks)
+
+
+def _joined(stretches: list[Stretch]) -> tuple[Array, Array]:
+    distances = (own.distances for own in stretches if own.distances is not None)
+    return np.concatenate([own.labels for own in stretches]), np.concatenate([_NONE, *distances])
 
 
 def _learned(core: Core, table: Table, with_distances: bool) -> tuple[Array, Array, list[Run]]:
@@ -128,7 +183,7 @@ def _from_packets(packets: Iterable[bytes], core: Core, learn: bool) -> Iterator
         remarks = _once(_LATE_TIMES, said) if stretches[0].times and not is_timed else []
         for event in core.model.events(n_events) if is_detailed else ():
             time = f"sequence {event.sequence}" if event.time is None else event.time
-            remarks += _alarm(event, f"{time}" + f" of {event.source!r}" * bool(event.source))
+            remarks += alarm_lines(event, f"{time}" + f" of {event.source!r}" * bool(event.source))
         titles = [
             "source",
             "sequence",
@@ -142,10 +197,7 @@ def _from_packets(packets: Iterable[bytes], core: Core, learn: bool) -> Iterator
             (title, [cell for own in part for cell in own])
             for title, part in zip(titles, parts, strict=True)
         ]
-        labels = np.concatenate([stretch.labels for stretch in stretches])
-        distances = np.concatenate(
-            [_NONE, *(s.distances for s in stretches if s.distances is not None)]
-        )
+        labels, distances = _joined(stretches)
         verdicts = _verdicts(core, labels, distances if is_detailed else None, titles)
         yield Labelled([*columns, *verdicts], labels.tolist(), len(packet), remarks=remarks)
     if refusal and is_timed is None:
@@ -157,8 +209,8 @@ def _places(stretch: Stretch, has_windows: bool, is_timed: bool) -> list[list[st
     blank = [""] * count
     columns = [blank] * (4 if has_windows else 2)
     if record:
-        plan = record.calibration.plan
-        numbers = range(start, start + count), *(plan.rows_of(start, count) if plan else ())
+        plan, own_rows = record.coding.plan, range(start, start + count)
+        numbers = own_rows, *(plan.rows_of(start, count) if plan else [own_rows] * 2 * has_windows)
         columns = [as_text([record.source]) * count, *(list(map(str, own)) for own in numbers)]
     return columns + [list(map(str, stretch.times.values())) if stretch.times else blank] * is_timed
 
@@ -178,21 +230,7 @@ def _verdicts(
     return [("cluster", list(map(str, ids))), *titled]
 
 
-def _alarm(event: Event, place: str) -> list[str]:
-    wording = {"unknown": "alarm at {}: the rows fit no regime", "known": "alarm over at {}"}
-    return [wording[event.kind].format(place)] if event.kind in wording else []
-
-
 def _once(remark: str, said: set[str]) -> list[str]:
     is_new = remark not in said
     said.add(remark)
     return [remark] * is_new
-
-
-def _as_the_model_names_them(rows: Rows, known: Features) -> Features:
-    features = named_as(known, rows.features, rows.in_file_order)
-    empty = {column.name for column in rows.columns if column.is_empty}
-    if known and (odd := (set(known) ^ set(features)) - empty):
-        listed = ", ".join(sorted(map(repr, odd))[:10])
-        raise InputError(f"its columns are not the checkpoint's: only one of them has {listed}")
-    return features

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from .commands import cluster, demo, encode, inspect, name, publish, regimes, serve, teach
+from . import commands
 
 
 def _show_warning(message: object, *_: object, **__: object) -> None:
@@ -48,9 +48,10 @@ class _Commands(click.Group):
 def main() -> None:
     """Cluster a stream from one bit per entry.
 
-    For a finished log, start with `streaming-onebit regimes FILE`.
+    Start with `streaming-onebit watch FILE`; or, for a finished log, with `regimes FILE`.
     """
 
 
-for command in (cluster, demo, encode, inspect, name, publish, regimes, serve, teach):
-    main.add_command(command)
+for command in vars(commands).values():
+    if isinstance(command, click.Command):
+        main.add_command(command)

@@ -10,8 +10,10 @@ import click
 
 from .._clusterer import OneBitClusterer, core_of
 from .._encode.features import Features
+from .._live.core import LiveCore
 from .._read.options import Options, name_key
 from .._read.source import InputError
+from .._read.table.rows import Rows
 from .options import check_writable
 
 
@@ -32,6 +34,8 @@ def open_model(checkpoint: str | None, **parameters: Any) -> OneBitClusterer:
 def _agreeing(checkpoint: str, parameters: dict[str, Any]) -> OneBitClusterer:
     model = OneBitClusterer.load(checkpoint)
     for name, value in parameters.items():
+        if (name, value) == ("window", "auto") and core_of(model).takes_blocks:
+            continue
         if value is not None and value != (saved := getattr(model, name)):
             raise click.UsageError(f"{checkpoint} was made with {name}={saved}, not {value}")
     return model
@@ -39,14 +43,21 @@ def _agreeing(checkpoint: str, parameters: dict[str, Any]) -> OneBitClusterer:
 
 def known_model(path: str, **parameters: Any) -> OneBitClusterer:
     """That of `--model`, which must have learned something."""
-    if not core_of(model := _agreeing(path, parameters)).features:
+    if not core_of(model := _agreeing(path, parameters)).judge.features:
         raise click.UsageError(f"{path} has learned nothing yet, so it knows no columns")
     return model
 
 
+def check_takes_blocks(core: LiveCore, path: str | None) -> None:
+    if not core.takes_blocks:
+        raise click.UsageError(
+            f"{path} has found its clusters without --window auto; `cluster` goes on from it"
+        )
+
+
 def for_model(options: Options, model: OneBitClusterer | None) -> Options:
     """To read the model's columns, and no others. One that was given an array has no names."""
-    inputs = core_of(model).inputs if model else ()
+    inputs = core_of(model).judge.inputs if model else ()
     return replace(options, only=tuple(name for name in inputs if isinstance(name, str)))
 
 
@@ -64,3 +75,12 @@ def named_as(known: Features, names: Features, in_file_order: list[str]) -> Feat
         )
     keys = {name_key(str(feature)): feature for feature in known}
     return tuple(keys.get(name_key(str(name)), name) for name in names)
+
+
+def as_the_model_names_them(rows: Rows, known: Features) -> Features:
+    features = named_as(known, rows.features, rows.in_file_order)
+    empty = {column.name for column in rows.columns if column.is_empty}
+    if known and (odd := (set(known) ^ set(features)) - empty):
+        listed = ", ".join(sorted(map(repr, odd))[:10])
+        raise InputError(f"its columns are not the checkpoint's: only one of them has {listed}")
+    return features

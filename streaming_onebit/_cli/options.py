@@ -16,6 +16,7 @@ from .._read.options import Options
 
 Command = Callable[..., None]
 
+MAX_DELAY = 900  # seconds; at a row in ten, a wide block ends sooner by itself
 _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "min": 60, "h": 3600} | dict.fromkeys(
     ("d", "day", "days"), 86_400
 )
@@ -61,6 +62,20 @@ def _duration(
             f"it must be such as 200ms, 30s, 5min, 2h, 1d or 20rows, got {given!r}"
         )
     return float(found[1]) * _SECONDS.get(found[2], 1), found[2] in _SECONDS
+
+
+def _seconds(context: click.Context, parameter: click.Parameter, given: str | None) -> float:
+    size, is_in_seconds = _duration(context, parameter, given) or (MAX_DELAY, True)
+    if not (is_in_seconds and size):
+        raise click.BadParameter(f"it must be a time above 0, such as 30s or 5min, got {given!r}")
+    return size
+
+
+def _window(_: click.Context, __: click.Parameter, given: str | None) -> int | str | None:
+    try:
+        return given if given is None or given == "auto" else int(given)
+    except ValueError:
+        raise click.BadParameter(f"it must be a whole number or 'auto', got {given!r}") from None
 
 
 def _plot(*endings: str) -> Callable[[Command], Command]:
@@ -148,9 +163,10 @@ standardize = click.option(
 windows = together(
     click.option(
         "--window",
-        type=int,
-        metavar="ROWS",
-        help="Cluster stretches of so many rows by their level and spectrum; for raw signals.",
+        callback=_window,
+        metavar="auto|ROWS",
+        help="'auto' suits any stream in time. A number clusters stretches of so many rows by "
+        "their level and spectrum.",
     ),
     click.option("--hop", type=int, metavar="ROWS", help="Between windows.  [default: a quarter]"),
 )
@@ -175,6 +191,11 @@ n_clusters = click.option(
     metavar="K|auto",
     help="How many clusters to find.  [default: auto]",
 )
+checkpoint = click.option(
+    "--checkpoint",
+    type=click.Path(dir_okay=False),
+    help="Go on from this model if it exists, and save the model there.",
+)
 modelling = together(
     n_clusters,
     click.option(
@@ -184,11 +205,7 @@ modelling = together(
         help="A row counts half after so many more.  [default: 5000]",
     ),
     seed,
-    click.option(
-        "--checkpoint",
-        type=click.Path(dir_okay=False),
-        help="Go on from this model if it exists, and save the model there.",
-    ),
+    checkpoint,
 )
 sensing = together(
     click.option("--source", default="", help="The sensor's name."),
@@ -203,8 +220,12 @@ sensing = together(
     standardize,
     windows,
     click.option(
-        "--model", type=EXISTING, help="Take its columns, window and scales, and send times."
+        "--max-delay",
+        callback=_seconds,
+        metavar="TIME",
+        help="How long a row may wait for its block to end.  [default: 15min]",
     ),
+    click.option("--model", type=EXISTING, help="Send its columns as it takes them, with times."),
     click.option("--times", is_flag=True, help="Send each row's time."),
     file,
     reading,

@@ -13,16 +13,19 @@ import numpy as np
 
 from .._clusterer import OneBitClusterer, core_of
 from .._core import Sensor
+from .._encode.block_code import BlockCodes
 from .._quantizer import OneBitQuantizer, sensor_of
 from .._read.opening import opened
 from .._read.options import Options
 from .._read.source import InputError
 from .._read.table.clock import Clock
 from .._read.table.rows import Batch, Rows
-from .._teach.sensing import sensor_for
-from .._wire.packet import HEAD_BYTES, unpack, version_of
+from .._teach.sensing import block_sensor, row_sensor
+from .._wire.block_sensor import BlockSensor
+from .._wire.packet import unpack, version_of
 from .._wire.receiver import Receiver
 from .._wire.times import LOCAL, NUMBER, UTC, Times, times_of
+from .holding import Holder
 from .interrupts import reading_until_interrupted
 from .models import for_model, known_model, named_as, with_defaults
 from .output import Progress, as_text, destination, say, write_row
@@ -33,12 +36,13 @@ from .report import bytes_line, column_lines, column_warnings, link_line
 class Sensing:
     """A sensor, and how it reads its file."""
 
-    sensor: Sensor
+    sensor: Sensor | BlockSensor
     file: str
     options: Options
     rows: int
     model: OneBitClusterer | None
     must_send_times: bool
+    max_delay: float
 
     @classmethod
     def of(
@@ -49,6 +53,7 @@ class Sensing:
         source: str,
         model: str | None,
         times: bool,
+        max_delay: float,
         **given: Any,
     ) -> Sensing:
         settings = with_defaults(given)
@@ -56,12 +61,19 @@ class Sensing:
         sensor, known = sensor_of(OneBitQuantizer(source=source, **settings)), None
         if model:
             known = known_model(model, **given)
-            sensor = sensor_for(core_of(known), source)
-        return cls(sensor, file, for_model(options, known), rows, known, times)
+            core = core_of(known)
+            in_blocks = core.takes_blocks and given["window"] == "auto"
+            sensor = (block_sensor if in_blocks else row_sensor)(core, source)
+        return cls(sensor, file, for_model(options, known), rows, known, times, max_delay)
 
     def send(self, send: Callable[[bytes], int]) -> list[str]:
         """`send` returns the bytes that it sent, and this the lines of a summary."""
         sensor, n_rows, n_bytes, n_untimed = self.sensor, 0, 0, 0
+
+        def count(packet: bytes) -> None:
+            nonlocal n_bytes
+            n_bytes += send(packet)
+
         with opened(self.file, self.options, say) as table, Progress() as progress:
             if not isinstance(table, Rows):
                 raise InputError("it holds packets already")
@@ -69,18 +81,16 @@ class Sensing:
                 raise InputError("it has no column of times for --times")
             features, is_timed = table.features, self.must_send_times
             if self.model:
-                features = named_as(core_of(self.model).inputs, features, table.in_file_order)
+                features = named_as(core_of(self.model).judge.inputs, features, table.in_file_order)
                 is_timed |= bool(table.clock)
-            for batch in table.batches(
-                self.rows * (sensor.encoder.plan.hop if sensor.encoder.plan else 1)
-            ):
-                times = _times(table.clock, batch) if is_timed else None
-                packet = sensor.packet(batch.table(features), times=times)
-                if len(packet) > HEAD_BYTES:  # rows that end no window make an empty one
-                    n_bytes += send(packet)
-                progress.add(len(batch.values))
-                n_rows += len(batch.values)
-                n_untimed += len(batch.values) * (is_timed and not times)
+            plan = sensor.encoder.plan if isinstance(sensor, Sensor) else None
+            with Holder(sensor, count, self.max_delay) as holder:
+                for batch in table.batches(self.rows * (plan.hop if plan else 1)):
+                    times = _times(table.clock, batch) if is_timed else None
+                    holder.take(batch.table(features), times)
+                    progress.add(len(batch.values))
+                    n_rows += len(batch.values)
+                    n_untimed += len(batch.values) * (is_timed and not times)
         lines = [*column_lines(table), *column_warnings(table)]
         if is_timed and (
             note := table.clock.guess
@@ -138,7 +148,12 @@ def inspect(file: str) -> None:
             for section, (record, sequence, codes, *_) in zip(sections, deliveries, strict=True):
                 cells: list[object] = ["", "", "", len(codes), "", ""]
                 if record:
-                    n_features, n_bits = len(record.calibration.features), record.calibration.n_bits
+                    n_features = len(record.coding.features)
+                    n_bits = (
+                        round(8 * len(codes.data) / len(codes), 2)
+                        if isinstance(codes, BlockCodes)
+                        else record.calibration.n_bits
+                    )
                     [source] = as_text([record.source])
                     cells = [source, record.boot, sequence, len(codes), n_features, n_bits]
                 tag, carried = f"0x{section.tag:08x}", "yes" if section.record else "no"

@@ -124,7 +124,7 @@ def _labelled(
     log: Log, model: OneBitClusterer | None, shortest: float, is_in_seconds: bool
 ) -> Array:
     assert model is not None
-    core = core_of(model)
+    core = core_of(model).judge
     columns = named_as(core.inputs, log.channels, log.in_file_order)
     parts = np.split(log.values, log.firsts[1:])
     ids = np.concatenate([segment_rows(core, table_of(part, columns), True) for part in parts])

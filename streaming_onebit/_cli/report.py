@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 
+from .._cluster.tracking import Event
 from .._read.source import InputError
 from .._read.table.rows import Rows
 from .._read.table.suspects import Suspects
@@ -126,3 +127,8 @@ def link_line(link: Link) -> str:
     waiting = ", ".join(f"0x{tag:08x}" for tag in link.waiting_for)
     counts += f", {link.refused:,} refused" * bool(link.refused)
     return f"link: {counts}" + (f"; waiting for calibration {waiting}" if waiting else "")
+
+
+def alarm_lines(event: Event, place: str) -> list[str]:
+    wording = {"unknown": "alarm at {}: the rows fit no regime", "known": "alarm over at {}"}
+    return [wording[event.kind].format(place)] if event.kind in wording else []

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Literal
 
 import click
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from .._checks import Array
 from .._cluster.names import Name, name_of
 from .._clusterer import OneBitClusterer, core_of, taught
+from .._core import Core
 from .._encode.features import table_of
 from .._encode.windows import channel_of
 from .._read.options import Options
@@ -32,7 +34,7 @@ def teach(
     labels: str | None,
     segments: str | None,
     output: str,
-    window: int | None,
+    window: int | Literal["auto"] | None,
     hop: int | None,
     seed: int | None,
 ) -> None:
@@ -58,7 +60,7 @@ def saved_model(
     labels: Array,
     names: dict[int, Name],
     path: str,
-    window: int | None,
+    window: int | Literal["auto"] | None,
     hop: int | None,
     seed: int | None,
 ) -> OneBitClusterer:
@@ -94,20 +96,26 @@ def name(path: str, pairs: tuple[tuple[int, str], ...]) -> None:
 
 
 def described(model: OneBitClusterer) -> Iterator[str]:
-    core = core_of(model)
+    core = core_of(model).judge
     window = f", in windows of {core.plan.length:,} rows" if core.plan else ""
     yield f"reads {listed(list(map(str, core.inputs))) or 'nothing yet'}{window}"
-    centres, sizes = model.centers, model.sizes
-    values = np.array([list(centre.values()) for centre in centres.values()])
-    units = np.array(list(core.summary().units.values()))
-    for regime, own in zip(centres, values, strict=True):
+    sizes, teachers = model.sizes, core_of(model).teachers
+    for teacher, sources in teachers:
+        if len(teachers) > 1:
+            yield f"of {listed(list(map(repr, sources)))}:"
+        yield from _regime_lines(teacher, sizes, model.names)
+
+
+def _regime_lines(core: Core, sizes: dict[int, float], names: dict[int, Name]) -> Iterator[str]:
+    values, units = core.summary().centres, np.array(list(core.summary().units.values()))
+    for regime, own in sorted(zip(core.ids, values, strict=False), key=lambda pair: pair[0]):
         offsets = np.divide(np.abs(own - values.mean(axis=0)), units, out=0 * own, where=units > 0)
         telling = np.sort(np.argsort(-offsets, kind="stable")[:_MOST_TELLING])
         traits = ", ".join(
             f"{_worded(core.features[j], bool(core.plan))} {number(own[j], 3)}" for j in telling
         )
-        share = percent(sizes[regime] / (sum(sizes.values()) or 1))
-        yield f"{regime} = {name_of(regime, model.names)}: {share} of the rows; {traits}"
+        share = percent(sizes[regime] / (sum(map(sizes.__getitem__, core.ids)) or 1))
+        yield f"{regime} = {name_of(regime, names)}: {share} of the rows; {traits}"
 
 
 def _worded(feature: str | float | tuple[str | float, ...], is_of_window: bool) -> str:

@@ -20,7 +20,7 @@ from .names import Name, checked_regime_name
 from .settings import HALFLIVES, Settings
 from .state import State
 from .symmetric import restart_symmetric
-from .tracking import KINDS, Event, Place, Track
+from .tracking import KINDS, Event, Kind, Place, Track
 
 _BLOCK_ENTRIES = 2**20
 _RESTART_ROUNDS = 3
@@ -82,13 +82,35 @@ class Model:
             vars(event).update(self.places[number]._asdict() if number in self.places else {})
         return events
 
-    def set_names(self, names: object) -> None:
+    def record(
+        self, kind: Kind, row: int, cluster: int, other: int | None, place: Place | None
+    ) -> None:
+        """An event that no kernel has recorded."""
+        number = int(self.state.clock["n_events"])
+        fields = KINDS.index(kind), row, cluster, -1 if other is None else other
+        self.state.events[number % binding.MAX_EVENTS], self.state.clock["n_events"] = (
+            fields,
+            number + 1,
+        )
+        if place:
+            self.place(number, place)
+
+    def place(self, number: int, place: Place) -> None:
+        self.places[number] = place
+        while len(self.places) > binding.MAX_EVENTS:
+            del self.places[next(iter(self.places))]
+
+    @property
+    def ids(self) -> list[int]:
+        """Before any value there are no clusters to speak of."""
+        return self.clusters["id"].tolist() if self.features else []
+
+    def set_names(self, names: object, ids: list[int]) -> None:
         if not isinstance(names, Mapping):
             raise TypeError(f"names must be a dict of ids and names, got {type(names).__name__}")
-        ids = sorted(self.clusters["id"].tolist()) if self.features else []
         for key in names:
             if key not in ids:
-                raise ValueError(f"there is no regime {key!r} to name; the ids are {ids}")
+                raise ValueError(f"there is no regime {key!r} to name; the ids are {sorted(ids)}")
         self.names = {int(key): checked_regime_name(names[key]) for key in sorted(names)}
         self.state.clock["is_pinned"] = bool(self.names or self.metric)
 
@@ -208,7 +230,7 @@ class Model:
 
     def decoded(self, delivery: Delivery) -> Iterator[tuple[Array, Array]]:
         """Blocks of rows in the model's units, with NaN for what they lack, and their noise."""
-        record, sequence, codes, *_ = delivery
+        record, sequence, codes = delivery.record, delivery.sequence, delivery.row_codes
         assert record is not None
         calibration, view = record.calibration, self.view(record.calibration)
         step = max(_BLOCK_ENTRIES // max(len(self.features), 1), 1)

@@ -32,6 +32,12 @@ def name_of(regime: int, names: Mapping[int, Name]) -> str:
     return "unknown" if regime < 0 else str(names.get(regime, f"regime {regime}"))
 
 
+def title_of(regime: int, names: Mapping[int, Name]) -> str:
+    """Its id, and its name if it has one."""
+    plain, named = name_of(regime, {}), name_of(regime, names)
+    return plain if plain == named else f"{plain} ({named})"
+
+
 def _written_through(method: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(method)
     def change(self: Names, *arguments: Any, **keywords: Any) -> Any:

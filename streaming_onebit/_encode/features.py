@@ -47,18 +47,18 @@ class Table(NamedTuple):
     def name(self, column: int) -> Feature:
         return column if self.columns is None else self.columns[column]
 
-    def check_sizes(self) -> None:
+    def check_sizes(self, largest: float = LARGEST) -> None:
         """Names the value behind a kernel's OverflowError, or checks what no kernel will see."""
         for block in self.blocks():
             if (
                 not block.size
-                or max(np.fmax.reduce(block, None), -np.fmin.reduce(block, None)).item() <= LARGEST
+                or max(np.fmax.reduce(block, None), -np.fmin.reduce(block, None)).item() <= largest
             ):
                 continue
-            if (beyond := np.abs(block, dtype=float) > LARGEST).any():
+            if (beyond := np.abs(block, dtype=float) > largest).any():
                 row, column = divmod(int(beyond.argmax()), self.width)
                 raise ValueError(
-                    f"feature {self.name(column)!r} must be finite and at most {LARGEST:g} "
+                    f"feature {self.name(column)!r} must be finite and at most {largest:g} "
                     f"in size, got {block[row, column]}"
                 ) from None
 

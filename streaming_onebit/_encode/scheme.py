@@ -68,3 +68,16 @@ class Scheme:
     def variants(self) -> int:
         """Rows take turns among this many rotations, so that the bias of a sign averages out."""
         return 1 if self.symmetric or self.rotation is None else VARIANTS
+
+
+def is_auto(value: object) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def check_for_blocks(scheme: Scheme, hop: object) -> None:
+    """`window="auto"` has one way to code."""
+    usual = {"dither": "auto", "rotation": "hadamard", "n_bits": None, "symmetric": False}
+    given = {name: getattr(scheme, name) for name in usual} | {"hop": hop}
+    for name, value in given.items():
+        if value != usual.get(name):
+            raise ValueError(f"window='auto' chooses its own codes: leave out {name}={value!r}")

@@ -33,7 +33,7 @@ class Plan:
             if hop is not None:
                 raise ValueError(f"hop={hop!r} needs a window")
             return None
-        length = whole_number("window", window, 4, MAX_LENGTH, also="None or ")
+        length = whole_number("window", window, 4, MAX_LENGTH, also="None, 'auto' or ")
         step = length // 4 if hop is None else whole_number("hop", hop, 1, 2**31, also="None or ")
         return cls(length, step)
 
@@ -63,6 +63,10 @@ class Plan:
         """For each raw row, the label of the window that is best centred on it."""
         places = np.rint((np.arange(n_rows) - self.length / 2) / self.hop).astype(np.intp)
         return labels.take(places, mode="clip")
+
+    def latest(self, labels: Array, n_rows: int) -> Array:
+        """For each raw row, the label of the last window to have ended, as it is known live."""
+        return labels.take((np.arange(n_rows) + 1 - self.length) // self.hop, mode="clip")
 
     def for_channels(self, count: int) -> Plan:
         """With as many bands as fit the shortest code."""

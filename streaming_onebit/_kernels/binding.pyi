@@ -12,6 +12,11 @@ CLIP: float
 VARIANTS: int
 MAX_OCTAVES: int
 MAX_EVENTS: int
+BLOCK: int
+LONGEST_BLOCK: int
+LARGEST_READING: float
+BLOCK_CHANNEL: np.dtype[np.void]
+BLOCK_CLOCK: np.dtype[np.void]
 CELL: np.dtype[np.void]
 CHANNEL: np.dtype[np.void]
 MOST_BANDS: int
@@ -46,6 +51,12 @@ def neighbouring_modes(
     least_separation: float,
     least_rows: float,
 ) -> list[tuple[int, float, float, float]]: ...
+def encode_blocks(encoder: Any, array: Array, is_last: bool) -> bytes: ...
+def measure_blocks(codes: bytes, n_channels: int) -> Array: ...
+def decode_blocks(
+    codes: bytes, seed: int, first_row: int, count: int, is_filled: bool, grains: Array
+) -> Array: ...
+def steady_path(costs: Array, penalty: float, leads: Array) -> Array: ...
 def plain_decimals(cells: Sequence[str]) -> Array: ...
 def rounded_numbers(
     centres: Array, scale: Array, level: int

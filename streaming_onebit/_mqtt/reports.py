@@ -9,6 +9,7 @@ import msgspec
 from .._cluster.names import Name, name_of
 from .._cluster.tracking import Event
 from .._core import Stretch
+from .._encode.block_code import Layout
 
 
 def labels_messages(stretch: Stretch, names: Mapping[int, Name], room: int) -> list[bytes]:
@@ -16,8 +17,10 @@ def labels_messages(stretch: Stretch, names: Mapping[int, Name], room: int) -> l
     record, sequence, labels = stretch.record, stretch.sequence, stretch.labels.tolist()
     assert record is not None and stretch.distances is not None
     report: dict[str, object] = {"source": record.source, "boot": record.boot, "sequence": sequence}
-    if plan := record.calibration.plan:
+    if plan := record.coding.plan:
         report |= {"first_row": sequence * plan.hop, "window": plan.length, "hop": plan.hop}
+    elif isinstance(record.coding, Layout):
+        report |= {"first_row": sequence, "window": 1, "hop": 1}
     report |= {"labels": labels, "distances": stretch.distances.round(2).tolist()}
     if names:
         report["names"] = [name_of(label, names) for label in labels]

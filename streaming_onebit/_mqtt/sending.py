@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from .._core import Sensor
+from .._wire.block_sensor import BlockSensor
 from .._wire.packet import split
 from .broker import Broker
 from .ends import End, announce
@@ -13,7 +14,7 @@ from .ends import End, announce
 
 @dataclass
 class Publisher:
-    sensor: Sensor
+    sensor: Sensor | BlockSensor
     broker: Broker
     root: str
     log: Callable[[str], None]

@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 import msgspec
 
 from .._clusterer import OneBitClusterer, core_of
-from .._wire.packet import PacketError, UnknownFeaturesError
+from .._wire.section import PacketError, UnknownFeaturesError
 from .broker import LOST_SESSION, MOST_IN_FLIGHT, Broker, Message, RefusedError
 from .ends import Ends, topic_of_ends
 from .presence import discovery_messages, presence_after, presence_message

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from .._checks import Array
-from .._cluster.names import Name, name_of
+from .._cluster.names import Name, title_of
 from .._find.visits import starts_of
 from .log import Log
 from .timeline import Timeline
@@ -55,5 +55,4 @@ class Report:
 
     @property
     def titles(self) -> list[str]:
-        plain, named = ([name_of(i, names) for i in self.ids] for names in ({}, self.names or {}))
-        return [a if a == b else f"{a} ({b})" for a, b in zip(plain, named, strict=True)]
+        return [title_of(regime, self.names or {}) for regime in self.ids]

@@ -26,10 +26,14 @@ def regime_lines(report: Report) -> Iterator[str]:
         stays += f" {described(usual := float(np.median(lengths)))}"
         if lengths.max() > _FAR_LONGER * usual:
             stays += f", at most {described(lengths.max())}"
-        apart = ", ".join(_reason(report, trait) for trait in report.traits[regime])
         if len(report.ids) > 1:
-            stays += f"; {apart or 'only the shape of its signals sets it apart'}"
+            stays += f"; {reasons(report, regime) or 'only the shape of its signals sets it apart'}"
         yield f"{title}: {percent(report.shares[regime])} of the time, {stays}"
+
+
+def reasons(report: Report, regime: int) -> str:
+    """What sets apart the one in this place."""
+    return ", ".join(_reason(report, trait) for trait in report.traits[regime])
 
 
 def scale_lines(timeline: Timeline, found: Finding) -> Iterator[str]:

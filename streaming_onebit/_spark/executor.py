@@ -14,7 +14,7 @@ from .._cluster.names import name_of
 from .._clusterer import OneBitClusterer, core_of
 from .._core import Core
 from .._extras import require
-from .._wire.packet import PacketError
+from .._wire.section import PacketError
 
 pandas = require("pandas", "spark")
 
@@ -99,7 +99,7 @@ def _stretches(core: Core, packet: bytes, is_detailed: bool) -> Iterator[dict[st
         if record is None:
             yield {"labels": [None] * len(labels), "error": "the row came before its calibration"}
         elif status != "duplicate":
-            plan, ids = record.calibration.plan, labels.tolist()
+            plan, ids = record.coding.plan, labels.tolist()
             own: dict[str, Any] = {"source": record.source, "boot": record.boot, "start": start}
             own |= {"labels": ids, "hop": plan and plan.hop, "length": plan and plan.length}
             if distances is not None:

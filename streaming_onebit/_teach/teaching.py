@@ -63,7 +63,7 @@ def teach(core: Core, table: Table, labels: Array, names: dict[int, Name]) -> No
     model.drop_engine()
     model.engine.regroup(0)
     _widen(model, values, labels if plan is None else labels[_middles(plan, len(values))])
-    model.set_names(names)
+    model.set_names(names, list(names))
 
 
 def _features(encoder: Encoder, table: Table) -> tuple[Features, Array]:

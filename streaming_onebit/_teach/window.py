@@ -65,6 +65,6 @@ def _score(table: Table, labels: Array, window: int | None, seed: int) -> float:
         )
         teach(core, table, hidden, names)
         found = np.concatenate(core.learn_table(table)[0])
-        found = plan.centred(found, len(labels)) if plan else found
+        found = plan.latest(found, len(labels)) if plan else found
         shares += [np.mean(found[own[side]] == labels[own[side]]) for own in halves]
     return float(np.mean(shares))

@@ -1,4 +1,4 @@
-"""One self-contained header, for C or C++, that makes packets under a fixed calibration."""
+"""One self-contained header for C or C++, for packets of blocks or under a fixed calibration."""
 
 from __future__ import annotations
 
@@ -12,8 +12,9 @@ from importlib.resources import files
 import numpy as np
 
 from .._checks import Array
+from .._encode.block_code import Layout
 from .._encode.calibration import Calibration
-from .._encode.features import positions
+from .._encode.features import Features, positions
 from .._encode.scheme import ROTATIONS
 from .._encode.windows import Windower, features_of
 from .sender import REPEAT_AGES, REPEAT_ROWS
@@ -23,19 +24,11 @@ def c_header(calibration: Calibration, windower: Windower | None) -> str:
     scheme, inputs = calibration.scheme, windower.names if windower else calibration.features
     if scheme.rotation == "haar":
         raise ValueError("a Haar matrix is too large for a device: use rotation='hadamard'")
-    # No name may end the comment, start another, or form a trigraph.
-    names = re.sub(r"[*?]", lambda found: f"\\u{ord(found[0]):04x}", json.dumps(inputs))
-    constants = f"""
-/* A row holds these features, in this order:
-{_wrapped(names)} */
-#define OB_FEATURES {len(inputs)}
+    constants = f"""{_shared_constants(inputs, calibration.packed)}
 #define OB_CODED {len(calibration.features)}
 #define OB_VERSION {calibration.version}
 #define OB_WIDTH {calibration.width}
 #define OB_CODE_SIZE {calibration.code_size}
-#define OB_REPEAT_ROWS {REPEAT_ROWS}
-{_array("uint32_t OB_REPEAT_AGES", REPEAT_AGES)}
-{_array("uint8_t OB_CALIBRATION", calibration.packed)}
 {_array("ob_wide OB_CENTRE", _pairs(calibration.centres.ravel(), 24))}
 {_array("ob_wide OB_INVERSE_UNIT", _pairs(calibration.inverse_unit, 12))}
 static const ob_codec OB_CODEC = {{
@@ -47,12 +40,35 @@ static const ob_codec OB_CODEC = {{
 
 """
     windows = _window_constants(calibration, windower) if windower else ""
+    kernels = ["sensor/encode.h", *["sensor/window.h"] * bool(windower)]
+    return _header(kernels, constants + windows, "sensor/device.h")
+
+
+def block_header(layout: Layout) -> str:
+    seed = f"\n#define OB_SEED UINT64_C({layout.seed})\n\n"
+    constants = _shared_constants(layout.features, layout.packed) + seed
+    return _header(["sensor/blocker.h"], constants, "sensor/block_device.h")
+
+
+def _shared_constants(inputs: Features, packed: bytes) -> str:
+    # No name may end the comment, start another, or form a trigraph.
+    names = re.sub(r"[*?]", lambda found: f"\\u{ord(found[0]):04x}", json.dumps(inputs))
+    return f"""
+/* A row holds these features, in this order:
+{_wrapped(names)} */
+#define OB_FEATURES {len(inputs)}
+#define OB_REPEAT_ROWS {REPEAT_ROWS}
+{_array("uint32_t OB_REPEAT_AGES", REPEAT_AGES)}
+{_array("uint8_t OB_CALIBRATION", packed)}"""
+
+
+def _header(kernels: list[str], constants: str, device: str) -> str:
     seen = {"simd/lanes_avx2.h"}
     return (
         "/* From streaming_onebit (BSD-3-Clause). For C99 or C++11, without -ffast-math. */\n"
         "#ifndef OB_SENSOR_H\n#define OB_SENSOR_H\n#define OB_DEVICE\n\n"
-        f"{_inlined('sensor/encode.h', seen)}{_inlined('sensor/window.h', seen) * bool(windower)}"
-        f"{constants}{windows}{_inlined('sensor/device.h', seen)}\n#endif\n"
+        f"{''.join(_inlined(name, seen) for name in kernels)}"
+        f"{constants}{_inlined(device, seen)}\n#endif\n"
     )
 
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import contextlib
 
-from .packet import PacketError, Record, Section, unpack
+from .packet import unpack
 from .receiver import Receiver
+from .section import PacketError, Record, Section
 
 
 def in_sequence(packets: list[bytes], receiver: Receiver) -> list[bytes]:
@@ -20,7 +21,7 @@ def in_sequence(packets: list[bytes], receiver: Receiver) -> list[bytes]:
             for section in unpack(packet):
                 firsts.setdefault(i, section)
                 if section.record and section.tag not in records:
-                    records[section.tag] = Record.unpack(section.record)
+                    records[section.tag] = Record.of(section)
     placed = {i: records[first.tag] for i, first in firsts.items() if first.tag in records}
     present = {(record.source, record.boot) for record in placed.values()}
     known = [(origin.source, origin.boot) for origin in receiver.origins]

@@ -6,18 +6,20 @@ import itertools
 import struct
 import zlib
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Array
-from .._encode.calibration import Calibration, unpacked
 from .._encode.scheme import MAX_WIDTH
-from .times import Times, varint, varints
+from .._varints import Cursor, varint
+from .block_packet import packed_sections, sections_in
+from .section import PacketError, Section
+from .times import Times
 
 Packet = bytes | bytearray | memoryview
 
-VERSION = TIMED = 3  # a packet without times has the lowest version that its calibrations allow
+TIMED = 3  # a packet without times has the lowest version that its calibrations allow
+VERSION = OF_BLOCKS = 4
 MAX_ROWS = 2**24
 MAX_BYTES = 2**30
 MAX_SOURCE_BYTES = 255
@@ -27,51 +29,8 @@ _MAGIC = 0xB0
 _SHORT = struct.Struct("<BIH")  # kind, tag, offset
 _LONG = struct.Struct("<BI")  # kind, length
 _SECTION = struct.Struct("<IHHHI")  # tag, offset, rows - 1, code size, record length
-_RECORD = struct.Struct("<IQB")  # boot, first row, length of the source
 _CHECKSUM = struct.Struct("<I")
 HEAD_BYTES = _LONG.size + _CHECKSUM.size  # no packet is shorter
-
-
-class PacketError(ValueError):
-    """A packet is cut, corrupt, foreign, of a newer version or beyond a limit."""
-
-
-class UnknownFeaturesError(PacketError):
-    """A model from labels was sent features that it was not taught."""
-
-
-class Record:
-    """Who coded a stretch of rows, and how. Sections refer to it by its tag."""
-
-    __slots__ = ("boot", "calibration", "first_row", "packed", "source", "tag")
-
-    def __init__(self, source: str, boot: int, first_row: int, calibration: Calibration) -> None:
-        self.source, self.boot, self.first_row = source, boot, first_row
-        self.calibration, name = calibration, source.encode()
-        self.packed = _RECORD.pack(boot, first_row, len(name)) + name + calibration.packed
-        self.tag = zlib.crc32(self.packed)
-
-    @classmethod
-    def unpack(cls, packed: bytes) -> Record:
-        try:
-            boot, first_row, length = _RECORD.unpack_from(packed)
-            if first_row >= 2**62:
-                raise ValueError("its first row is beyond the limit of 2**62")
-            end = _RECORD.size + length
-            source = packed[_RECORD.size : end].decode()
-            return cls(source, boot, first_row, unpacked(packed[end:]))
-        except (ValueError, struct.error) as error:
-            raise PacketError(f"the packet's calibration is corrupt: {error}") from None
-
-
-class Section(NamedTuple):
-    """Codes of consecutive rows, the first of them `offset` rows after its record's first."""
-
-    tag: int
-    offset: int
-    codes: Array
-    record: bytes = b""
-    times: Times | None = None
 
 
 def check_room(n_rows: int, n_bits: int) -> None:
@@ -81,28 +40,39 @@ def check_room(n_rows: int, n_bits: int) -> None:
         raise ValueError(f"a packet takes at most {most} rows of this width, got {n_rows}")
 
 
+def pack_blocks(sections: list[Section]) -> bytes:
+    """Nothing at all, if there are none."""
+    if not sections:
+        return b""
+    data = packed_sections(sections)
+    body = bytes([_MAGIC | OF_BLOCKS << 1]) + varint(len(data)) + data
+    return body + _CHECKSUM.pack(zlib.crc32(body))
+
+
 def pack(sections: list[Section], version: int) -> bytes:
     times = _packed_times(sections) if sections and sections[0].times else b""
     kind = _MAGIC | (TIMED if times else version) << 1
     if len(sections) == 1 and len(sections[0].codes) == 1 and not sections[0].record:
         [only] = sections
-        body = _SHORT.pack(kind, only.tag, only.offset) + times + only.codes.tobytes()
+        body = _SHORT.pack(kind, only.tag, only.offset) + times + only.row_codes.tobytes()
         return body + _CHECKSUM.pack(zlib.crc32(body))
     parts = [times]
-    for tag, offset, codes, record, _ in sections:
-        rows, size = codes.shape
-        parts += [_SECTION.pack(tag, offset, rows - 1, size, len(record)), record, codes.tobytes()]
+    for own in sections:
+        (rows, size), record = own.row_codes.shape, own.record
+        parts += [_SECTION.pack(own.tag, own.offset, rows - 1, size, len(record)), record]
+        parts.append(own.row_codes.tobytes())
     data = b"".join(parts)
     body = _LONG.pack(kind | 1, HEAD_BYTES + len(data)) + data
     return body + _CHECKSUM.pack(zlib.crc32(body))
 
 
 def split(packet: bytes, room: int) -> list[bytes]:
-    """The same rows in packets of at most `room` bytes, or else of one row."""
-    if len(packet) <= room:
+    """The same rows in packets of at most `room` bytes, or else of one row. Blocks stay whole."""
+    if len(packet) <= room or version_of(packet) == OF_BLOCKS:
         return [packet]
     pieces = []
-    for tag, offset, codes, record, times in unpack(packet):
+    for whole in unpack(packet):
+        (tag, offset, _, record, times), codes = whole, whole.row_codes
         while len(codes):
             count = max((room - HEAD_BYTES - _SECTION.size - len(record)) // codes.shape[1], 1)
             while True:  # the times take some of the room
@@ -126,11 +96,13 @@ def unpack(packet: Packet) -> list[Section]:
         raise TypeError(f"a packet must be bytes, got {type(packet).__name__}")
     body = _checked_body(memoryview(packet).cast("B"))
     at = _LONG.size if body[0] & 1 else _SHORT.size
-    if version_of(body) != TIMED:
+    if version_of(body) < TIMED:
         return _sections(body, at)
     try:
-        length = next(varints(body[at:]), 0)
-        at += len(varint(length))
+        length = (cursor := Cursor(body, at if version_of(body) == TIMED else 1)).number()
+        at = cursor.at
+        if version_of(body) == OF_BLOCKS:
+            return sections_in(body[at:], MAX_ROWS)
         sections = _sections(body, at + length)
         stops = list(itertools.accumulate((len(section.codes) for section in sections), initial=0))
         times = Times.unpacked(bytes(body[at : at + length]), stops[-1])
@@ -177,10 +149,9 @@ def _sections(body: memoryview, at: int) -> list[Section]:
 def stated_length(head: bytes, code_sizes: dict[int, int]) -> int:
     """The length of the packet that starts with `head`, given the code size under each tag."""
     _check_start(head)
-    if head[0] & 1:
-        length = _LONG.unpack_from(head)[1]
+    if (length := _own_length(head)) is not None:
         _check_length(length)
-        return max(int(length), HEAD_BYTES)
+        return max(length, HEAD_BYTES)
     if (tag := _SHORT.unpack_from(head)[1]) not in code_sizes:
         raise PacketError("the packet is corrupt, or comes before the calibration of its one row")
     times = 1 + head[_SHORT.size] if version_of(head) == TIMED else 0
@@ -191,13 +162,24 @@ def version_of(packet: bytes | memoryview) -> int:
     return packet[0] >> 1 & 7
 
 
+def _own_length(packet: bytes | memoryview) -> int | None:
+    """None if it does not say, as a packet of one row does not."""
+    if version_of(packet) != OF_BLOCKS:
+        return int(_LONG.unpack_from(packet)[1]) if packet[0] & 1 else None
+    cursor = Cursor(packet[:HEAD_BYTES], 1)
+    try:
+        return cursor.number() + cursor.at + _CHECKSUM.size
+    except ValueError:
+        return MAX_BYTES + 1
+
+
 def _check_length(length: int) -> None:
     if length > MAX_BYTES:
         raise PacketError(f"the packet is beyond the limit of {MAX_BYTES} bytes")
 
 
 def _check_start(packet: bytes | memoryview) -> None:
-    if len(packet) and (packet[0] & 0xF0 != _MAGIC or not packet[0] & 0x0E):
+    if len(packet) and (packet[0] & 0xF0 != _MAGIC or packet[0] & 0x0F in (0, 1, 9)):
         raise PacketError(f"these bytes are foreign: no packet starts with 0x{packet[0]:02x}")
     if len(packet) and (version := version_of(packet)) > VERSION:
         raise PacketError(
@@ -210,12 +192,12 @@ def _check_start(packet: bytes | memoryview) -> None:
 def _checked_body(packet: memoryview) -> memoryview:
     _check_start(packet)
     _check_length(len(packet))
-    if packet[0] & 1 and (length := _LONG.unpack_from(packet)[1]) != len(packet):
+    if (length := _own_length(packet)) is not None and length != len(packet):
         cause = "cut" if length > len(packet) else "corrupt"
         raise PacketError(f"the packet is {cause}: it has {len(packet)} bytes, and says {length}")
     body = packet[: -_CHECKSUM.size]
     if zlib.crc32(body) != _CHECKSUM.unpack_from(packet, len(body))[0]:
-        cause = "corrupt" if packet[0] & 1 else "cut or corrupt"
+        cause = "cut or corrupt" if length is None else "corrupt"
         raise PacketError(f"the packet is {cause}: its checksum does not match")
     return body
 

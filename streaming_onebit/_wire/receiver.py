@@ -6,16 +6,20 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from operator import attrgetter
 from typing import NamedTuple, NoReturn
 
 from .._checks import Array
+from .._encode.block_code import BlockCodes, Layout
+from .block_packet import with_each_rows_time
 from .ledger import Ledger, Status
-from .packet import PacketError, Record, Section, UnknownFeaturesError
+from .section import PacketError, Record, Section, UnknownFeaturesError
 from .times import Times
 
 MAX_SOURCES = 16_384
 _MOST_FEATURES = 2**25  # over the calibrations of one packet, which inflate many times over
+_MOST_READINGS = 2**30  # in a section of blocks, since a few bytes can stand for very many
 _RECORDS_KEPT = 16  # for each source, for the sake of late packets
 _TAGS_REPORTED = 64
 
@@ -48,9 +52,22 @@ class Delivery(NamedTuple):
 
     record: Record | None
     sequence: int
-    codes: Array
+    codes: Array | BlockCodes
     status: Status = "duplicate"
     times: Times | None = None
+
+    @property
+    def row_codes(self) -> Array:
+        assert not isinstance(self.codes, BlockCodes)
+        return self.codes
+
+    def part(self, start: int, stop: int) -> Delivery:
+        codes, times = self.codes[start:stop], self.times and self.times[start:stop]
+        return Delivery(self.record, self.sequence + start, codes, self.status, times)
+
+    def blocks(self) -> Iterator[Delivery]:
+        assert isinstance(self.codes, BlockCodes)
+        return (self.part(*rows) for rows in pairwise(self.codes.starts.tolist()))
 
 
 @dataclass
@@ -78,7 +95,7 @@ class Receiver:
         records = {record.packed: record for origin in other.origins for record in origin.records}
         for section in sections:
             if section.record and section.record not in records:
-                records[section.record] = Record.unpack(section.record)
+                records[section.record] = Record.of(section)
         return cls([Origin(r.source, r.boot, records=[r]) for r in records.values()])
 
     @cached_property
@@ -118,8 +135,12 @@ class Receiver:
             known = self._records.get(section.tag, [])
             if section.record:
                 known = [record for record in known if record.packed == section.record]
-                known = known or [Record.unpack(section.record)]
-                if (n_features := n_features + known[0].calibration.centres.size) > _MOST_FEATURES:
+                known = known or [Record.of(section)]
+                coding = known[0].coding
+                n_features += (
+                    len(coding.features) if isinstance(coding, Layout) else coding.centres.size
+                )
+                if n_features > _MOST_FEATURES:
                     raise PacketError(
                         f"the packet's calibrations are beyond the limit of {_MOST_FEATURES} "
                         "features in all"
@@ -127,11 +148,7 @@ class Receiver:
             if len(known) != 1:  # two records can share a tag, and a guess could be wrong
                 deliveries.append(Delivery(None, -1, section.codes, times=section.times))
                 continue
-            [record] = known
-            if record.calibration.code_size != section.codes.shape[1]:
-                raise PacketError("the packet is corrupt: its codes do not fit their calibration")
-            sequence = record.first_row + section.offset
-            deliveries.append(Delivery(record, sequence, section.codes, "duplicate", section.times))
+            deliveries.append(_delivery(known[0], section))
         return deliveries
 
     def accept(self, sections: list[Section], deliveries: list[Delivery]) -> Iterator[Delivery]:
@@ -151,7 +168,10 @@ class Receiver:
                 self._keep(origin, record)
             if sequence > origin.ledger.next_row:
                 self._count("skipped", origin.ledger.skip_to(sequence))
-            for start, stop, status in origin.ledger.enter(sequence, sequence + len(codes)):
+            stretches = origin.ledger.enter(sequence, sequence + len(codes))
+            if isinstance(codes, BlockCodes) and len(stretches) > 1:
+                stretches = _in_whole_blocks(stretches, sequence + codes.starts)
+            for start, stop, status in stretches:
                 self._count(status, stop - start)
                 rows = slice(start - sequence, stop - sequence)
                 yield Delivery(record, start, codes[rows], status, times and times[rows])
@@ -202,3 +222,34 @@ class Receiver:
         for origin in new:
             self._origins[origin.source, origin.boot] = origin
             self.origins.append(origin)
+
+
+def _delivery(record: Record, section: Section) -> Delivery:
+    coding, (_, offset, codes, _, times) = record.coding, section
+    try:
+        if isinstance(coding, Layout) and isinstance(codes, BlockCodes):
+            if len(codes) * len(coding.features) > _MOST_READINGS:
+                raise ValueError(f"a section is beyond the limit of {_MOST_READINGS} readings")
+            codes = codes.measured(len(coding.features))
+            times = times and with_each_rows_time(codes, times)
+        elif (
+            isinstance(coding, Layout)
+            or isinstance(codes, BlockCodes)
+            or coding.code_size != codes.shape[1]
+        ):
+            raise ValueError("its codes do not fit their calibration")
+    except ValueError as error:
+        raise PacketError(f"the packet is corrupt: {error}") from None
+    return Delivery(record, record.first_row + offset, codes, "duplicate", times)
+
+
+def _in_whole_blocks(
+    stretches: list[tuple[int, int, Status]], edges: Array
+) -> list[tuple[int, int, Status]]:
+    """A replay may cut its blocks elsewhere. One with any row that has come is a duplicate."""
+    whole = list[tuple[int, int, Status]]()
+    for start, stop in pairwise(edges.tolist()):
+        own = [status for low, high, status in stretches if low < stop and start < high]
+        status = "duplicate" if "duplicate" in own else own[0]
+        whole.append((whole.pop()[0] if whole and whole[-1][2] == status else start, stop, status))
+    return whole

@@ -8,8 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array
+from .._encode.block_encoder import BlockRun
 from .._encode.encoder import Run
-from .packet import RECORD_ROWS, Record, Section, pack
+from .packet import RECORD_ROWS, pack, pack_blocks
+from .section import Record, Section
 from .times import Times
 
 REPEAT_ROWS = 2048
@@ -32,7 +34,7 @@ class Sender:
                 record = self.record
                 if (
                     record is None
-                    or record.calibration.packed != calibration.packed
+                    or record.coding.packed != calibration.packed
                     or sequence - record.first_row >= RECORD_ROWS
                 ):
                     record = self.record = Record(self.source, self.boot, sequence, calibration)
@@ -49,11 +51,28 @@ class Sender:
                 sections[i], times = section._replace(times=times[:n_rows]), times[n_rows:]
         return pack(sections, version)
 
+    def block_packet(self, runs: Iterable[tuple[BlockRun, Times | None]]) -> bytes:
+        sections = []
+        for (layout, sequence, codes), times in runs:
+            is_new = self.record is None or self.record.coding != layout
+            if self.record is None or is_new:
+                self.record = Record(self.source, self.boot, 0, layout)
+            record = self._due(self.record, is_new, sequence, len(codes))
+            codes = codes.measured(len(layout.features)) if times else codes
+            sections.append(Section(self.record.tag, sequence, codes, record, times))
+        return pack_blocks(sections)
+
     def _section(self, record: Record, sequence: int, parts: list[Array]) -> Section:
         codes = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        offset, stop = sequence - record.first_row, sequence + len(codes)
-        self.age = self.age + 1 if offset else 0
-        if self.age not in REPEAT_AGES and stop <= self.repeat_at:
-            return Section(record.tag, offset, codes)
+        offset = sequence - record.first_row
+        return Section(
+            record.tag, offset, codes, self._due(record, not offset, sequence, len(codes))
+        )
+
+    def _due(self, record: Record, is_new: bool, sequence: int, n_rows: int) -> bytes:
+        """The record, if these rows are to carry it."""
+        self.age = 0 if is_new else self.age + 1
+        if self.age not in REPEAT_AGES and sequence + n_rows <= self.repeat_at:
+            return b""
         self.repeat_at = sequence + REPEAT_ROWS
-        return Section(record.tag, offset, codes, record.packed)
+        return record.packed

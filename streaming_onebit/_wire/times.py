@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import datetime
 import numbers
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._checks import Array
+from .._varints import Cursor, varint
 
 Time = str | float  # a date in ISO 8601, or a number
 
@@ -27,8 +27,24 @@ class Times:
     unit: int  # a tick is 1000 ** -unit
     kind: int
 
-    def __getitem__(self, rows: slice) -> Times:
+    def __getitem__(self, rows: slice | Array) -> Times:
         return replace(self, ticks=self.ticks[rows])
+
+    @property
+    def is_even(self) -> bool:
+        """But for a microsecond of rounding."""
+        ticks = self.ticks
+        offsets = ticks - _line(int(ticks[0]), int(ticks[-1] - ticks[0]), len(ticks))
+        return int(np.abs(offsets).max()) <= (self.unit == 2)
+
+    def followed_by(self, later: Times) -> Times | None:
+        """None if they cannot be counted in one kind of tick."""
+        unit, both = max(self.unit, later.unit), (self, later)
+        sizes = (float(np.abs(own.ticks).max()) * 1000 ** (unit - own.unit) for own in both)
+        if later.kind != self.kind or max(sizes) >= _MOST_TICKS / 2:
+            return None
+        ticks = np.concatenate([own.ticks * 1000 ** (unit - own.unit) for own in both])
+        return Times(ticks, unit, self.kind)
 
     def values(self) -> list[Time]:
         if self.kind == NUMBER:
@@ -37,14 +53,14 @@ class Times:
         zone: Any = "UTC" if self.kind == UTC else "naive"
         return list(np.datetime_as_string(dates, timezone=zone).tolist())
 
-    def packed(self) -> bytes:
+    def packed(self, states_each: bool = False) -> bytes:
         """The first time and the span. Each step follows only if they are uneven."""
         ticks, unit = self.ticks, self.unit
         while unit and not (ticks % 1000).any():
             ticks, unit = ticks // 1000, unit - 1
         first, span = int(ticks[0]), int(ticks[-1] - ticks[0])
         offsets = ticks - _line(first, span, len(ticks))
-        is_irregular = int(np.abs(offsets).max()) > (unit == 2)  # a microsecond is rounding
+        is_irregular = states_each or not Times(ticks, unit, self.kind).is_even
         stated = [first, span][: len(ticks)] + (
             np.diff(offsets[:-1]).tolist() if is_irregular else []
         )
@@ -52,10 +68,14 @@ class Times:
         return bytes([head]) + b"".join(varint(2 * n if n >= 0 else ~(2 * n)) for n in stated)
 
     @classmethod
-    def unpacked(cls, packed: bytes, n_rows: int) -> Times:
+    def unpacked(cls, packed: bytes, n_rows: int | None) -> Times:
+        """With no count of rows, there is a number for each."""
         head = packed[0] if packed else 255
         kind, unit = head & 3, head >> 2 & 3
-        stated = [~(n >> 1) if n & 1 else n >> 1 for n in varints(packed[1:])]
+        cursor, stated = Cursor(packed, 1), list[int]()
+        while cursor.has_more:
+            stated.append(~(n >> 1) if (n := cursor.number()) & 1 else n >> 1)
+        n_rows = len(stated) if n_rows is None else n_rows
         count = n_rows if head & _IRREGULAR else min(n_rows, 2)
         if (
             head >= 2 * _IRREGULAR
@@ -113,24 +133,6 @@ def times_of(given: Any, n_rows: int) -> Times:
         raise ValueError(
             "times must be dates of the years 1 to 9999, or numbers below 2e18"
         ) from None
-
-
-def varint(number: int) -> bytes:
-    groups = [number >> shift & 127 for shift in range(0, max(number.bit_length(), 1), 7)]
-    return bytes([*(group | 128 for group in groups[:-1]), groups[-1]])
-
-
-def varints(data: bytes | memoryview) -> Iterator[int]:
-    number = shift = 0
-    for byte in data:
-        number, shift = number | (byte & 127) << shift, shift + 7
-        if shift > 70:
-            raise ValueError("its times are out of range")
-        if byte < 128:
-            yield number
-            number = shift = 0
-    if shift:
-        raise ValueError("its times are cut short")
 
 
 def _line(first: int, span: int, n_rows: int) -> Array:

@@ -37,6 +37,7 @@ def plot(model: OneBitClusterer) -> Figure:
 
     The rows shown are those in memory, with their labels as last revised.
     """
+    core_of(model).refuse("plot")
     summary = core_of(model).summary()
     if not summary.features:
         raise ValueError("the model has learned no values, so there is nothing to draw")

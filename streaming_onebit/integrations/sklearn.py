@@ -174,7 +174,7 @@ class OneBitKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMix
 
     def _fill_a_cluster(self, rows: Any, weights: Array) -> bool:
         labels, squares = self._nearest(rows)
-        empty = np.setdiff1d(np.arange(self.n_clusters), labels)
+        empty = np.setdiff1d(np.arange(int(self.n_clusters)), labels)
         if not len(empty):
             return False
         # Only a cluster with distinct rows has one to give.

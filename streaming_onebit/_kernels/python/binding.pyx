@@ -33,6 +33,7 @@ include "engine.pxi"
 include "dicts.pxi"
 include "decimals.pxi"
 include "finder.pxi"
+include "blocks.pxi"
 
 LARGEST = OB_LARGEST  # a row with a larger value raises OverflowError
 LANDMARKS = OB_LANDMARKS

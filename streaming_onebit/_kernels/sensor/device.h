@@ -1,5 +1,6 @@
 /* Packets on a device, under one fixed calibration: docs/device.md.
  * OneBitQuantizer.export_c puts the encoder and the calibration's constants ahead of this. */
+#include "framing.h"
 
 #define OB_MOST_CODES 2048
 #ifdef OB_WINDOW
@@ -9,14 +10,9 @@
 #define OB_CODES_IN(rows) ((size_t)(rows))
 #define OB_MOST_ROWS OB_MOST_CODES
 #endif
-#define OB_MOST_TIME_BYTES 22
-#define OB_EMPTY_PACKET 9 /* the length of one without codes, which need not be sent */
 /* The room that a packet of so many rows may need. */
 #define OB_PACKET_ROOM(rows, source_length) \
     (36 + OB_MOST_TIME_BYTES + (source_length) + sizeof OB_CALIBRATION + OB_CODES_IN(rows) * OB_CODE_SIZE)
-
-/* Since 1970 in UTC; or, with OB_SINCE_ANY subtracted, since any moment, such as the reset. */
-enum { OB_SECONDS = 2, OB_MILLISECONDS = 6, OB_MICROSECONDS = 10, OB_SINCE_ANY = 2 };
 
 /* Set `source` (at most 255 bytes of UTF-8) and `boot`, and leave the rest zero.
  * `boot` must differ after each reset: a counter in flash, or a random number.
@@ -75,50 +71,20 @@ static inline const float *ob_take_row(ob_sensor *sensor, const float *row)
 }
 #endif
 
-static inline uint8_t *ob_put(uint8_t *at, uint64_t value, int bytes)
-{
-    for (; bytes--; value >>= 8) *at++ = (uint8_t)value;
-    return at;
-}
-
-/* Seven bits to a byte, of twice the value, since the format also has negative ones. */
-static inline uint8_t *ob_put_ticks(uint8_t *at, uint64_t ticks)
-{
-    for (ticks *= 2; ticks > 127; ticks >>= 7) *at++ = (uint8_t)(ticks | 128);
-    *at = (uint8_t)ticks;
-    return at + 1;
-}
-
 /* Of so many codes, if the next row has this time. */
-static inline uint8_t *ob_put_times(const ob_sensor *sensor, uint64_t time, size_t n_codes, uint8_t *start)
+static inline uint8_t *ob_put_code_times(const ob_sensor *sensor, uint64_t time, size_t n_codes, uint8_t *start)
 {
     uint64_t step = sensor->step;
 #ifdef OB_WINDOW
     time += step * (sensor->windows.countdown - 1);
     step *= OB_HOP;
 #endif
-    uint8_t *at = ob_put_ticks(ob_put(start + 1, sensor->time_unit, 1), time);
-    if (n_codes > 1) at = ob_put_ticks(at, step * (n_codes - 1));
-    *start = (uint8_t)(at - start - 1);
-    return at;
-}
-
-static inline uint32_t ob_crc32(const uint8_t *at, const uint8_t *end)
-{
-    uint32_t crc = 0xFFFFFFFFu;
-    while (at < end) {
-        crc ^= *at++;
-        for (int bit = 0; bit < 8; bit++) crc = crc >> 1 ^ (0xEDB88320u & -(crc & 1));
-    }
-    return ~crc;
+    return ob_put_times(start, sensor->time_unit, time, step, n_codes);
 }
 
 static inline uint8_t *ob_put_record(ob_sensor *sensor, size_t source_length, uint8_t *start)
 {
-    uint8_t *at = ob_put(ob_put(ob_put(start, sensor->boot, 4), sensor->first_row, 8), source_length, 1);
-    memcpy(at, sensor->source, source_length);
-    memcpy(at + source_length, OB_CALIBRATION, sizeof OB_CALIBRATION);
-    at += source_length + sizeof OB_CALIBRATION;
+    uint8_t *at = ob_put_origin(ob_put(ob_put(start, sensor->boot, 4), sensor->first_row, 8), sensor->source, source_length);
     sensor->tag = ob_crc32(start, at);
     sensor->repeat_at = sensor->sequence + OB_REPEAT_ROWS;
     return at;
@@ -137,19 +103,16 @@ static inline size_t ob_encode(ob_sensor *sensor, const float *rows, size_t n_ro
     size_t n_codes = ob_count_codes(sensor, n_rows);
     if (!n_codes) {
         for (; n_rows--; rows += OB_FEATURES) ob_take_row(sensor, rows);
-        uint8_t *end = ob_put(ob_put(packet, 0xB3, 1), OB_EMPTY_PACKET, 4);
-        return (size_t)(ob_put(end, ob_crc32(packet, end), 4) - packet);
+        return ob_empty_packet(packet);
     }
     uint64_t stop = sensor->sequence + n_codes;
     if (stop - sensor->first_row > 65536) sensor->first_row = sensor->sequence;
     uint64_t offset = sensor->sequence - sensor->first_row;
     sensor->age = offset ? sensor->age + 1 : 0;
-    int has_record = stop > sensor->repeat_at;
-    for (size_t i = 0; i < sizeof OB_REPEAT_AGES / sizeof *OB_REPEAT_AGES; i++)
-        has_record |= sensor->age == OB_REPEAT_AGES[i];
+    int has_record = stop > sensor->repeat_at || ob_is_repeat_age(sensor->age);
 
     int is_long = has_record || n_codes > 1;
-    uint8_t *times = packet + (is_long ? 5 : 7), *section = sensor->step ? ob_put_times(sensor, time, n_codes, times) : times;
+    uint8_t *times = packet + (is_long ? 5 : 7), *section = sensor->step ? ob_put_code_times(sensor, time, n_codes, times) : times;
     uint8_t *record = section + (is_long ? 14 : 0);
     uint8_t *codes = has_record ? ob_put_record(sensor, source_length, record) : record;
     uint8_t *end = codes + n_codes * OB_CODE_SIZE, *at = ob_put(packet, (uint64_t)(0xB0 | (sensor->step ? 3 : OB_VERSION) << 1 | is_long), 1);
@@ -162,5 +125,12 @@ static inline size_t ob_encode(ob_sensor *sensor, const float *rows, size_t n_ro
         ob_encode_row(&OB_CODEC, row, 0, sensor->sequence++, sensor->scratch, codes);
         codes += OB_CODE_SIZE;
     }
-    return (size_t)(ob_put(end, ob_crc32(packet, end), 4) - packet);
+    return ob_seal(packet, end);
+}
+
+/* No code waits here: a window that has not ended is none. */
+static inline size_t ob_flush(ob_sensor *sensor, uint8_t *packet, size_t room)
+{
+    (void)sensor;
+    return room < OB_EMPTY_PACKET ? 0 : ob_empty_packet(packet);
 }
