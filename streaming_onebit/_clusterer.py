@@ -18,6 +18,7 @@ from ._cluster.assess import Assessment, assess_rows
 from ._cluster.names import Name, Names
 from ._cluster.settings import Settings
 from ._cluster.tracking import Event
+from ._core import Core
 from ._encode.absence import Absent, checked_absent
 from ._encode.block_encoder import BlockEncoder
 from ._encode.features import Table, like, recording_table
@@ -26,8 +27,9 @@ from ._encode.windows import Plan
 from ._live.core import LiveCore
 from ._live.hindsight import segment_packets
 from ._segment import segment_rows
+from ._teach.adding import teach_again, teach_more
 from ._teach.labels import labels_of
-from ._teach.teaching import teach
+from ._teach.teaching import baseline_for, teach
 from ._teach.window import chosen_window
 from ._wire.block_sensor import BlockSensor
 from ._wire.packet import Packet
@@ -123,7 +125,7 @@ class OneBitClusterer(base.Clusterer, Saveable):
     ) -> Self:
         """A model that knows the given regimes, and follows their drift from bits.
 
-        No regime comes or goes. Rows that fit none raise an event, and are not learned.
+        No regime comes or goes. Its alarms go by what was taught, for good; see `events`.
 
         Parameters
         ----------
@@ -343,7 +345,35 @@ def taught(
         window = chosen_window(table, labels, seed_or_random(seed))
     model = kind(len(names), True, seed, window=window, hop=hop)
     teach(model._core, table, labels, names)
+    model._core.model.baseline = baseline_for(model._core, table, labels)
     return model
+
+
+def taught_more(
+    model: OneBitClusterer, names: dict[int, Name], table: Table, labels: Array
+) -> OneBitClusterer:
+    """`names` starts with the model's own ids, and `labels` holds places among them, or -1."""
+    old = model._core
+    more = _empty_like(old.judge, len(names), model.seed)
+    teach_more(more._core, old.judge, names, table, labels)
+    more._core.succeed(old)
+    return more
+
+
+def as_taught(model: OneBitClusterer) -> Core:
+    """The model that labels floats, before it followed any drift."""
+    core = model._core.judge
+    tracks = core.own_track, *core.tracks.values()
+    if not (core.model.metric and core.model.baseline and any(t.summary["n_rows"] for t in tracks)):
+        return core
+    fresh = _empty_like(core, len(core.ids), model.seed)._core
+    teach_again(fresh, core, {i: i for i in core.model.ids})
+    return fresh
+
+
+def _empty_like(core: Core, count: int, seed: int | None) -> OneBitClusterer:
+    window, hop = (core.plan.length, core.plan.hop) if core.plan else (None, None)
+    return OneBitClusterer(count, True, seed, window=window, hop=hop)
 
 
 def set_halflife(model: OneBitClusterer, halflife: float) -> None:

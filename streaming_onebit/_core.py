@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
+import time
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self, cast
 
@@ -12,8 +14,12 @@ import numpy as np
 
 from ._checks import Array
 from ._cluster.assess import Assessment, assess_deliveries
+from ._cluster.baseline import Baseline
+from ._cluster.guard import Alarm, Guard
+from ._cluster.judging import alarms_in_codes, baseline_in_memory, explained
 from ._cluster.merging import merge_into
 from ._cluster.model import Model
+from ._cluster.pace import Pace
 from ._cluster.settings import Settings
 from ._cluster.state import State
 from ._cluster.summary import Summary
@@ -30,7 +36,10 @@ from ._wire.packet import Packet, check_room, unpack
 from ._wire.receiver import Delivery, Receiver
 from ._wire.section import PacketError, Record, Section, UnknownFeaturesError
 from ._wire.sender import Sender
-from ._wire.times import Times
+from ._wire.times import NUMBER, Times
+
+_OF_THE_PAST = "\0past"
+_ANY_ZONE = 86_400  # seconds by which a local clock may be ahead
 
 
 @dataclass
@@ -104,6 +113,9 @@ class Core:
     receiver: Receiver = field(default_factory=Receiver)
     tracks: dict[tuple[str, int], Track] = field(default_factory=dict)  # by source and boot
     presences: dict[str, Presence] = field(default_factory=dict)  # by source, for a service
+    guards: dict[str, Guard] = field(default_factory=dict)  # by source; float rows are ""'s
+    paces: dict[str, Pace] = field(default_factory=dict)  # by source, for a service
+    newest: dict[str, tuple[int, float]] = field(default_factory=dict)  # its boot and latest date
     # Points into the parts above, so whatever may replace one of them drops it first.
     _shortcut: binding.DictLearner | None = None
 
@@ -156,6 +168,56 @@ class Core:
 
     def set_names(self, names: object) -> None:
         self.model.set_names(names, self.ids)
+        self.keep_baseline()
+
+    def keep_baseline(self) -> None:
+        """A model has one for as long as it has names or was taught."""
+        model = self.model
+        if bool(model.baseline) == bool(model.state.clock["is_pinned"] and self.features):
+            return
+        self._shortcut, model.baseline = None, None if model.baseline else baseline_in_memory(model)
+        tracks = {"": self.own_track} | {source: own for (source, _), own in self.tracks.items()}
+        self.guards = {
+            source: Guard.of(model.baseline, is_in_alarm=True)
+            for source, track in tracks.items()
+            if model.baseline and track.summary["is_unknown"]
+        }
+
+    def guard(self, source: str, baseline: Baseline) -> Guard:
+        guard = self.guards.get(source)
+        if not guard or guard.averages.shape != baseline.limits.shape:
+            guard = self.guards[source] = Guard.of(baseline, bool(guard and guard.is_in_alarm))
+        return guard
+
+    def guarded_as(self, delivery: Delivery) -> str:
+        """An old log that is sent late has alarms of its own, and must not end today's."""
+        assert delivery.record is not None
+        return delivery.record.source + _OF_THE_PAST * self._is_of_the_past(delivery)
+
+    def dated(self, delivery: Delivery) -> Status:
+        """Notes how new its rows are. Those of an old log are late, too."""
+        record, times = delivery.record, delivery.times
+        if not (record and times and times.kind != NUMBER) or delivery.status in (
+            "duplicate",
+            "late",
+        ):
+            return delivery.status
+        if self._is_of_the_past(delivery):
+            return "late"
+        self.newest[record.source] = record.boot, times.last_seconds
+        return delivery.status
+
+    def _is_of_the_past(self, delivery: Delivery) -> bool:
+        """A date that is still to come was a wrong clock's, and outdates nothing."""
+        record, times = delivery.record, delivery.times
+        if not (record and times and times.kind != NUMBER and record.source in self.newest):
+            return False
+        boot, newest = self.newest[record.source]
+        return boot != record.boot and times.last_seconds < newest < time.time() + _ANY_ZONE
+
+    def record_alarm(self, alarm: Alarm, judge: Core, row: int, place: Place | None) -> None:
+        regime, cause = explained(alarm, judge.model, bool(judge.plan), self.model.names)
+        self.model.record(alarm.kind, row, regime, None, place, cause)
 
     def summary(self) -> Summary:
         return Summary(self.model)
@@ -188,6 +250,27 @@ class Core:
         return int(self.predict(dict_table(row))[0])
 
     def learn_dict(self, x: object) -> None:
+        if self.model.baseline:
+            with self._guarding(self.row(x)):
+                self._learn_dict(x)
+        else:
+            self._learn_dict(x)
+
+    @contextlib.contextmanager
+    def _guarding(self, table: Table) -> Iterator[None]:
+        """Float rows are judged as floats, once they have been learned."""
+        windower, n_rows = self.windower() if self.model.baseline else None, self.n_rows
+        yield
+        if not self.model.baseline:
+            return
+        baseline = self.model.baseline = self.model.baseline.for_features(len(self.features))
+        for part in (table_of(*own) for own in windower.over(table)) if windower else [table]:
+            for rows in part.mapped(self.features, np.asarray):
+                for alarm in self.guard("", baseline).take(baseline, rows)[0]:
+                    self.record_alarm(alarm, self, n_rows + alarm.row + 1, None)
+                n_rows += len(rows)
+
+    def _learn_dict(self, x: object) -> None:
         shortcut, encoder = self._shortcut, self.encoder
         left = shortcut.learn(x, False) if shortcut else binding.REFUSED
         if shortcut and left is binding.REFUSED:  # keys are absent, or something is unusual
@@ -224,8 +307,9 @@ class Core:
         self._check_windows([self.encoder.plan])
         if self.model.metric:
             self._check_taught(table)
-        runs = self.encoder.encode_table(table, n_threads)
-        return self._learn(runs, squares), runs
+        with self._guarding(table):
+            runs = self.encoder.encode_table(table, n_threads)
+            return self._learn(runs, squares), runs
 
     def predict(self, table: Table) -> Array:
         return self.model.ids_of(self.as_features(table))
@@ -338,17 +422,24 @@ class Core:
         n_events = self.model.engine.n_events
         labels = self.model.learn(record.calibration, sequence, codes, track, squares)
         if self.model.engine.n_events > n_events:
-            self._place_events(n_events, record, delivery)
+            self._place_events(n_events, delivery)
+        if self.model.baseline and status != "late":
+            self.model.baseline = self.model.baseline.for_features(len(self.features))
+            guard, first = (
+                self.guard(self.guarded_as(delivery), self.model.baseline),
+                self.n_rows - len(codes),
+            )
+            for alarm in alarms_in_codes(self.model, guard, delivery):
+                self.record_alarm(alarm, self, first + alarm.row + 1, place_of(delivery, alarm.row))
         distances = None if squares is None else np.sqrt(squares, dtype=float)
-        return Stretch(record, sequence, labels, status, times, distances)
+        return Stretch(record, sequence, labels, self.dated(delivery), times, distances)
 
-    def _place_events(self, first: int, record: Record, delivery: Delivery) -> None:
+    def _place_events(self, first: int, delivery: Delivery) -> None:
         """Those from this number on came with the rows just learned."""
         model, events = self.model, self.model.events(first)
         for number, event in enumerate(events, model.engine.n_events - len(events)):
             row = event.row - 1 - (self.n_rows - len(delivery.codes))
-            time = delivery.times[row : row + 1].values()[0] if delivery.times else None
-            model.place(number, Place(record.source, record.boot, delivery.sequence + row, time))
+            model.place(number, place_of(delivery, row))
 
     def track(self, source: str, boot: int) -> Track:
         if (source, boot) not in self.tracks:
@@ -368,3 +459,10 @@ class Core:
                 for name in ("n_far", "is_unknown"):
                     track.summary[name] = last.summary[name]
                 return
+
+
+def place_of(delivery: Delivery, row: int) -> Place:
+    record, times = delivery.record, delivery.times
+    assert record is not None
+    when = times[row : row + 1].values()[0] if times else None
+    return Place(record.source, record.boot, delivery.sequence + row, when)

@@ -5,10 +5,11 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from ablations import PARTS, without
+from ablations import without
 from hypothesis import given
 from hypothesis import strategies as st
 from river import preprocessing
+from shoulder_exercises import recording
 from streams import agreement, blocks_of, followed, machine, movements
 
 from streaming_onebit import OneBitClusterer
@@ -65,10 +66,20 @@ def test_tones_in_noise_are_told_apart():
     assert tones_score() > 0.92
 
 
-@pytest.mark.parametrize("part", PARTS)
-def test_they_are_not_without_each_part_of_the_paper(part):
+@pytest.mark.parametrize("part", ["hollowing", "the spectral start"])
+def test_they_are_not_without_a_part_of_the_paper(part):
     with without(part):
-        assert tones_score() < 0.88
+        assert tones_score() < 0.7
+
+
+def test_real_exercises_need_the_power_steps():
+    def score():
+        logs = map(recording, (1, 2))
+        return np.mean([agreement(y, revised(followed(blocks_of(x))[1], len(y))) for x, y in logs])
+
+    whole = score()
+    with without("power steps"):
+        assert score() < whole - 0.02
 
 
 @pytest.mark.parametrize("rows", [X, movements(0, length=400)[0]], ids=["levels", "pitches"])

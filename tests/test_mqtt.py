@@ -18,7 +18,17 @@ import paho.mqtt.client as mqtt
 import pandas as pd
 import pytest
 from compressor import STATES, day
-from streams import COMMAND, ROOT, agreement, blobs, commands_in, movements, packets_of
+from streams import (
+    COMMAND,
+    ROOT,
+    agreement,
+    blobs,
+    blocks_of,
+    commands_in,
+    machine,
+    movements,
+    packets_of,
+)
 
 from streaming_onebit import OneBitClusterer, OneBitQuantizer
 from streaming_onebit._clusterer import core_of
@@ -32,6 +42,10 @@ def wait_until(condition, seconds=60):
     while not condition():
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.02)
+
+
+def parsed(payload):
+    return json.loads(payload) if payload.startswith(b"{") else payload.decode()
 
 
 class Site:
@@ -106,12 +120,14 @@ class Site:
         threading.Thread(target=relay, daemon=True).start()
 
     def watch(self):
-        self.reports = []
+        self.reports, self.regimes = [], []
 
         def received(_, __, message):
             report = json.loads(message.payload)
             if message.topic.endswith("events"):
                 self.events.append(report)
+            elif "/regimes/" in message.topic:
+                self.regimes.append(report)
             else:
                 self.reports.append(report)
             for row, label in enumerate(report.get("labels", []), report.get("sequence", 0)):
@@ -122,15 +138,15 @@ class Site:
         self.watcher.on_message = received
         self.watcher.on_subscribe = lambda *_: subscribed.append(True)
         self.watcher.connect("127.0.0.1", self.port)
-        self.watcher.subscribe([("onebit/labels", 1), ("onebit/events", 1)])
+        self.watcher.subscribe(
+            [("onebit/labels", 1), ("onebit/events", 1), ("onebit/regimes/+", 1)]
+        )
         self.watcher.loop_start()
         wait_until(lambda: subscribed)
 
     def retained(self, topics, count):
         found, client = {}, mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
-        client.on_message = lambda _, __, m: (
-            m.retain and found.update({m.topic: json.loads(m.payload)})
-        )
+        client.on_message = lambda _, __, m: m.retain and found.update({m.topic: parsed(m.payload)})
         client.connect("127.0.0.1", self.port)
         wait_until(
             lambda: (
@@ -362,44 +378,34 @@ def test_the_commands_in_the_manual(site):
 def test_the_guide_as_written_gives_the_reports_names_live(site):
     site.start_broker()
     site.watch()
+    servers = []
     for line in commands_in("guide.md", site.folder):
         line = line.replace("mqtt://localhost", site.url)
-        process = site.start("sh", "-c", "exec " * (" serve " in line) + line)
-        if " serve " in line:
-            server = process
-            wait_until(lambda: "listening" in server.said())  # noqa: B023
+        is_server = " serve " in line or " watch mqtt" in line
+        process = site.start("sh", "-c", "exec " * is_server + line, stdout=subprocess.DEVNULL)
+        if is_server:
+            servers.append(process)
+            wait_until(lambda: "listening" in servers[-1].said())
         else:
             assert process.wait(60) == 0, process.said()
-    wait_until(lambda: len(site.labels) == 8640)
-    segments = pd.read_csv(site.folder / "tuesday-segments.csv")
+        if " publish " in line:
+            wait_until(lambda: len(site.labels) == 8640)
+    segments = pd.read_csv(site.folder / "segments.csv")
     reported = segments["name"].repeat(segments["rows"]).to_numpy()
-    names, times, distances = (
-        np.concatenate([report[key] for report in site.reports])
-        for key in ("names", "times", "distances")
+    names, times = (
+        np.concatenate([report[key] for report in site.reports]) for key in ("names", "times")
     )
     assert np.mean((names == reported)[reported != "unknown"]) > 0.998
     assert times.tolist() == pd.read_csv(site.folder / "tuesday.csv")["time"].tolist()
     raised, ended = site.events
-    assert (raised["kind"], raised["source"], raised["name"], ended["kind"]) == (
-        "unknown",
-        "main",
-        "loaded",
-        "known",
-    )
-    assert (
-        raised["sequence"] - np.argmax(reported == "unknown") == 4
-        and distances[raised["sequence"]] > 3
-    )
-    assert json.dumps(raised["time"]) in (ROOT / "docs" / "guide.md").read_text("utf-8")
-    last = {
-        "source": "main",
-        "cluster": 0,
-        "name": "off",
-        "since": segments["start"].iloc[-1],
-        "alarm": False,
-    }
-    wait_until(lambda: site.retained("onebit/regimes/#", 1) == {"onebit/regimes/main": last})
-    assert "warning" not in server.said()
+    assert (raised["kind"], raised["source"], ended["kind"]) == ("unknown", "main", "known")
+    assert raised["sequence"] - np.argmax(reported == "unknown") == 4
+    guide = (ROOT / "docs" / "guide.md").read_text("utf-8")
+    assert f"alarm at {raised['time']} of 'main': like loaded, but {raised['columns'][0]}" in guide
+    last = {"source": "main", "cluster": 0, "name": "off", "alarm": False}
+    assert site.regimes[-1] == last | {"since": segments["start"].iloc[-1]}
+    wait_until(lambda: "took up the model" in servers[0].said())
+    assert "alarm at" not in process.said() and "warning" not in servers[0].said()
 
 
 def test_home_assistant_finds_the_regime_and_the_alarm(site):
@@ -430,6 +436,161 @@ def test_home_assistant_finds_the_regime_and_the_alarm(site):
         assert (config["device"]["name"], state["since"]) == (source, start + 4)
     assert shown == {"sensor": "unknown", "binary_sensor": "ON"}
     assert "640 refused" in server.said()
+
+
+NAMES = {0: "off", 1: "idle", 2: "loaded"}
+
+
+def serving_a_machine(site, extra=""):
+    rows, states = machine(0)
+    OneBitClusterer.from_labels(rows, list(map(NAMES.get, states)), seed=0).save(
+        site.folder / "model"
+    )
+    site.start_broker()
+    site.watch()
+    return site.serve(extra)
+
+
+def dated(visits, start, source="pump"):
+    """One packet, as a replay sends it."""
+    rows, sensor = machine(1, visits)[0], OneBitQuantizer(seed=0, window="auto", source=source)
+    times = np.datetime64(start, "s") + np.arange(len(rows))
+    return [sensor.encode_many(rows, times=times), sensor.flush()]
+
+
+def availability(site):
+    """As Home Assistant works it out, for each of its entities."""
+    configs = site.retained("homeassistant/#", 2).values()
+    topics = [own["topic"] for config in configs for own in config["availability"]]
+    assert {config["availability_mode"] for config in configs} == {"all"}
+    return {state for topic in topics for state in site.retained(topic, 1).values()} == {"online"}
+
+
+def test_a_replay_drops_no_change_and_an_old_log_ends_no_alarm(site):
+    server = serving_a_machine(site)
+    site.send(dated((0, 1, 2, 3, 2, 1, 2, 3), "2026-03-03") + dated((0, 1), "2026-03-02"))
+    wait_until(lambda: sum(len(report["labels"]) for report in site.reports) == 4000)
+    site.stop(server)
+    names = ["off", "idle", "loaded", "unknown", "loaded", "idle", "loaded", "unknown"]
+    assert [own["name"] for own in site.regimes] == names
+    assert site.regimes[-1]["columns"] == site.events[-1]["columns"] == [1, 2]
+    assert f"of 'pump': {site.events[-1]['reason']}" in server.said()
+
+
+def test_a_receiver_that_dies_or_stops_is_unavailable(site):
+    server = serving_a_machine(site, "--home-assistant")
+    site.send(dated((0, 1), "2026-03-03"))
+    for end in (subprocess.Popen.kill, subprocess.Popen.terminate):
+        wait_until(lambda: availability(site))
+        end(server)
+        server.wait()
+        wait_until(lambda: not availability(site))
+        server = site.serve("--home-assistant")
+
+
+def test_a_silent_source_is_no_data_and_one_that_reports_only_changes_is_not(site):
+    serving_a_machine(site, "--home-assistant")
+    steady = blocks_of(machine(1, (1,))[0], source="pump")
+    site.send(steady[:-1] + blocks_of(machine(1, (1, 0))[0][:402], source="plug"))
+    wait_until(lambda: site.events)
+    wait_until(lambda: site.regimes[-1]["name"] == "no data")
+    states = {"onebit/availability/plug": "online", "onebit/availability/pump": "offline"}
+    wait_until(lambda: site.retained("onebit/availability/+", 2) == states)
+    site.send(steady[-1:])
+    wait_until(lambda: site.regimes[-1]["name"] == "idle" and availability(site))
+    assert [(e["kind"], e["source"]) for e in site.events] == [
+        ("no_data", "pump"),
+        ("known", "pump"),
+    ]
+
+
+def test_names_and_lessons_are_taken_up_while_it_serves(site):
+    server = serving_a_machine(site)
+    site.send(dated((1, 2, 3), "2026-03-03"))
+    wait_until(lambda: site.regimes and site.regimes[-1]["alarm"])
+    np.save(site.folder / "hot.npy", machine(2, (3,))[0])
+    for line, said in (
+        ("teach hot.npy --add-to model", "the model"),
+        ("name model 2=busy", "the names"),
+    ):
+        assert site.start(*COMMAND, *line.split()).wait(60) == 0
+        wait_until(lambda: f"took up {said}" in server.said())  # noqa: B023
+    site.send(dated((3,), "2026-03-04"))
+    wait_until(lambda: sum(len(report["labels"]) for report in site.reports) == 1600)
+    assert site.regimes[-1]["name"] == "busy"
+    model = site.stop(server)
+    assert (model.names[2], model.link.learned, site.events[-1]["kind"]) == ("busy", 1600, "known")
+
+
+def tasmota(watts, total):
+    energy = {
+        "TotalStartTime": "2025-01-01T00:00:00",
+        "Total": total,
+        "Yesterday": 0.4,
+        "Today": total,
+    }
+    energy |= {"Period": 0, "Power": watts, "Factor": 0.9 * bool(watts), "Voltage": 230}
+    return {"Time": "2026-03-03T10:00:00", "ENERGY": energy}
+
+
+def zigbee2mqtt(watts, total):
+    return {"energy": total, "linkquality": int(1000 * total) % 90, "power": watts, "state": "ON"}
+
+
+def shelly(watts, total):
+    switch = {"id": 0, "apower": watts, "aenergy": {"total": total, "by_minute": [0, 1.5, total]}}
+    return {
+        "src": "shellyplug",
+        "method": "NotifyStatus",
+        "params": {"ts": 1e9, "switch:0": switch},
+    }
+
+
+PLUGS = {
+    "tele/kettle/SENSOR": (tasmota, "ENERGY.Power, ENERGY.Factor, ENERGY.Voltage;"),
+    "zigbee2mqtt/Küche": (zigbee2mqtt, "power;"),
+    "shellyplug/events/rpc": (shelly, "params.switch:0.apower;"),
+    "shellies/plug/relay/0/power": (lambda watts, _: watts, "value\n"),
+}
+
+
+def test_one_command_takes_smart_plugs_to_named_states(site):
+    """The messages are as those three projects document them."""
+    site.start_broker()
+    site.watch()
+    line = f"watch {site.url}/# --checkpoint model --home-assistant"
+    watcher = site.start(*COMMAND, *line.split(), stdout=subprocess.PIPE, text=True)
+    wait_until(lambda: "listening" in watcher.said())
+
+    def send(levels):
+        watts = (
+            np.repeat(levels, 60) * np.random.default_rng(0).normal(1, 0.01, 60 * len(levels))
+        ).round()
+        for i, own in enumerate(watts.tolist()):
+            for topic, (message, _) in PLUGS.items():
+                site.watcher.publish(topic, json.dumps(message(own, i / 1000)), 1).wait_for_publish(
+                    30
+                )
+
+    site.watcher.publish("tele/kettle/LWT", "Online")
+    send([0, 2000, 0, 2000])
+    wait_until(lambda: len(site.regimes) >= 4 * len(PLUGS))
+    wait_until(lambda: len(site.retained("homeassistant/#", 8)) == 8)
+    [*_, on] = (own["cluster"] for own in site.regimes if own["source"] == "zigbee2mqtt/Küche")
+    wait_until(lambda: (site.folder / "model").exists())
+    assert site.start(*COMMAND, "name", "model", f"{on}=boiling").wait(60) == 0
+    wait_until(lambda: "took up" in watcher.said())
+    send([0, 2000, 3000])
+    wait_until(lambda: any(own["alarm"] and own["kind"] == "unknown" for own in site.regimes))
+    site.stop(watcher)
+    assert re.search(
+        r"of 'zigbee2mqtt/Küche': like boiling, but power [23],?\d\d\d", watcher.said()
+    )
+    assert f"zigbee2mqtt/Küche: regime {on} (boiling)" in watcher.stdout.read()
+    assert all(
+        f"{topic}: columns used: {used}" in watcher.said() for topic, (_, used) in PLUGS.items()
+    )
+    assert "LWT: a message is passed over" in watcher.said()
 
 
 def test_a_long_backlog_is_neither_lost_nor_late(site):

@@ -61,6 +61,36 @@ def test_another_day_gets_the_names_and_its_fault_is_unknown(saved):
     assert Path("model").read_bytes() == before
 
 
+def test_the_report_says_why_and_calls_blank_rows_no_data(saved):
+    frame = pd.read_csv("tuesday.csv")
+    frame.iloc[6000:6500, 1:], frame.loc[7000:7299, "shake"] = np.nan, np.nan
+    frame.to_csv("tuesday.csv", index=False)
+    result = run("regimes tuesday.csv --model model")
+    none = table(result).query("cluster == -1")
+    assert none[["name", "rows"]].values.tolist()[1:] == [["no data", 500], ["no data", 300]]
+    times, reasons = zip(*re.findall(r"alarm at (\S+), for .*?: (.*)", result.stderr), strict=True)
+    assert list(times) == none["start"].tolist() and reasons[2] == "no readings of shake"
+    assert reasons[0].startswith("like loaded, but shake")
+    assert table(run("regimes tuesday.csv")).query("cluster == -1")["rows"].tolist() == [500]
+
+
+@pytest.mark.parametrize(("typed", "n_regimes"), [("hot", 4), ("LOADED", 3)])
+def test_that_was_fine_adds_a_regime_or_widens_one_without_the_old_log(saved, typed, n_regimes):
+    Path("edited.csv").write_text(
+        run("regimes tuesday.csv --model model").stdout.replace(",-1,", f",{typed},")
+    )
+    monday = Path("monday.csv").rename("elsewhere.csv")
+    run("teach tuesday.csv --segments edited.csv --add-to model")
+    assert (
+        list(OneBitClusterer.load("model").names.items())
+        == [*enumerate([*NAMES[:3], "hot"])][:n_regimes]
+    )
+    result = run("regimes tuesday.csv --model model")
+    expected = np.array([*NAMES[:3], typed.lower()])[SECOND]
+    assert "alarm at" not in result.stderr and np.mean(names_by_row(result) == expected) > 0.995
+    assert np.mean(names_by_row(run(f"regimes {monday} --model model")) == NAMES[FIRST]) > 0.998
+
+
 def test_name_describes_a_model_and_checks_its_pairs(saved):
     assert re.search(
         r"2 = loaded: \d\d% of the rows; amps (40|39\.9), bar (8|7\.99)", run("name model").stdout
@@ -103,7 +133,33 @@ def moved(segments):
     renamed(segments).drop(index=5).to_csv("edited.csv", index=False)
 
 
-@pytest.mark.parametrize("edit", [as_excel_saves, moved])
+def in_a_workbook_under_a_title(segments):
+    times = {key: pd.to_datetime(segments[key]) for key in ("start", "end")}
+    with pd.ExcelWriter("edited.xlsx") as book:
+        pd.DataFrame({"notes": ["checked"]}).to_excel(book, sheet_name="notes")
+        renamed(segments).assign(**times).to_excel(book, startrow=2, startcol=1, index=False)
+    Path("edited.xlsx").rename("edited.csv")
+
+
+def with_serial_dates_and_any_case(segments):
+    days = {
+        key: (pd.to_datetime(segments[key]) - pd.Timestamp("1899-12-30")) / pd.Timedelta("1D")
+        for key in ("start", "end")
+    }
+    edited = renamed(segments).assign(**days).drop(columns="rows").round(6)
+    edited.loc[1, "cluster"] = "IDLE"
+    Path("edited.csv").write_text("Compressor 2\n\n" + edited.to_csv(index=False).rstrip())
+
+
+def typed_over_ids_beside_names(segments):
+    renamed(segments).assign(name="regime 0").to_csv("edited.csv", index=False)
+
+
+EDITS = as_excel_saves, moved, in_a_workbook_under_a_title
+EDITS += with_serial_dates_and_any_case, typed_over_ids_beside_names
+
+
+@pytest.mark.parametrize("edit", EDITS)
 def test_edited_segments_teach(saved, edit):
     edit(segments := pd.read_csv("segments.csv"))
     result = run("teach monday.csv --segments edited.csv -o own")
@@ -158,7 +214,7 @@ def test_live_labels_have_names_times_distances_and_alarms(saved, file):
     assert found["time"].tolist() == pd.read_csv("tuesday.csv")["time"].tolist()
     assert np.mean((found["name"] == NAMES[SECOND])[~is_fault]) > 0.998
     assert found["distance"][is_fault].min() > 3 > found["distance"][~is_fault].quantile(0.97)
-    [start] = re.findall("alarm at (.*): ", result.stderr)
+    [start] = re.findall(r"alarm at (\S+): ", result.stderr)
     assert start == found["time"][is_fault.argmax() + 4] and "alarm over" in result.stderr
 
 

@@ -219,7 +219,7 @@ def test_it_follows_drift_from_bits_and_keeps_its_names():
     X[2000:] += np.linspace(0, 12, 78_000)[:, None]  # one regime ends where the other began
     model = taught(X[:2000], truth[:2000])
     assert np.mean(live(model, X[2000:]) == truth[2000:]) > 0.99
-    assert alarms(model) == [] and model.centers[0][0] > 10
+    assert model.centers[0][0] > 10
 
 
 @pytest.mark.parametrize("window", [None, 16])

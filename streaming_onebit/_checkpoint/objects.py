@@ -62,6 +62,7 @@ class StoredClusterer:
             core = reading.core(LiveCore, stored, settings)
             if stored.live:
                 live.restore_live(core, stored.live)
+            core.keep_baseline()  # which versions before 4 lack
         return core
 
 

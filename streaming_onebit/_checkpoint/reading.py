@@ -10,9 +10,10 @@ import numpy as np
 from .._checks import Array
 from .._cluster.metric import Metric
 from .._cluster.model import Model
+from .._cluster.pace import Pace
 from .._cluster.settings import Settings
 from .._cluster.state import State
-from .._cluster.tracking import Place, Presence, Track
+from .._cluster.tracking import Cause, Notice, Place, Presence, Track
 from .._core import Core
 from .._encode.calibrator import Calibrator
 from .._encode.encoder import Encoder
@@ -23,7 +24,7 @@ from .._wire.ledger import Ledger
 from .._wire.receiver import Origin, Receiver
 from .._wire.section import Record, coding_in
 from .._wire.sender import Sender
-from . import consistency, schema, version1
+from . import alarms, consistency, schema, version1
 from .consistency import fits, within
 from .container import require
 
@@ -43,8 +44,19 @@ def core(kind: type[Kind], stored: schema.Clusterer, settings: Settings) -> Kind
         _track(stored.own_track, settings),
         receiver(stored.receiver),
         {(source, boot): _track(track, settings) for source, boot, track in stored.tracks},
-        {source: Presence(*own) for source, own in stored.presences.items()},
+        {source: _presence(source, stored) for source in stored.presences},
+        {source: alarms.guard_of(own) for source, own in stored.guards.items()},
+        {source: Pace(**msgspec.structs.asdict(own)) for source, own in stored.paces.items()},
+        stored.newest,
     )
+
+
+def _presence(source: str, stored: schema.Clusterer) -> Presence:
+    """Before version 4, an alarm was only a cluster of -1."""
+    cluster, since = stored.presences[source]
+    kind, columns, reason = stored.notices.get(source, ("unknown", (), "the rows fit no regime"))
+    is_on = cluster < 0 or source in stored.notices
+    return Presence(cluster, since, Notice(kind, Cause(columns, reason)) if is_on else None)
 
 
 def encoder(stored: schema.Encoder | version1.Encoder) -> Encoder:
@@ -167,6 +179,12 @@ def _model(stored: schema.Model, settings: Settings) -> Model:
         settings, stored.seed, state, stored.features, calibrations, metric, stored.names, places
     )
     consistency.check_model(model)
+    model.causes = {number: Cause(*cause) for number, cause in stored.causes.items()}
+    model.baseline = alarms.baseline_of(stored.baseline, p) if stored.baseline else None
+    require(
+        "baseline",
+        not (metric and model.baseline) or (model.baseline and model.baseline.ids == model.ids),
+    )
     return model
 
 

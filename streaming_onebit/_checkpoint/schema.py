@@ -8,7 +8,7 @@ numbers has the narrowest type that holds them. The fields mean what they do in
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 
@@ -262,6 +262,21 @@ class Metric(Stored):
     reaches: Array  # the same
 
 
+class Baseline(Stored):
+    ids: list[int]
+    limits: dict[str, Array]  # f8 (k, p) for each field of `ob_limits`
+    rows_to_alarm: int
+    samples: list[Array]  # f8 (n, p) for each regime, or none at all
+
+
+class Guard(Stored):
+    """Each holds the fields of its record in `_kernels/receiver/guard.h`, by name."""
+
+    verdict: dict[str, Array]
+    averages: dict[str, Array]
+    watched: dict[str, Array]
+
+
 class Model(Stored):
     seed: int
     features: Features
@@ -284,6 +299,8 @@ class Model(Stored):
     metric: Metric | None = None
     names: dict[int, str | bool | int | float] = {}
     places: dict[int, tuple[str, int, int, str | int | float | None]] = {}  # by an event's number
+    causes: dict[int, tuple[Features, str]] = {}  # the same
+    baseline: Baseline | None = None
 
 
 class Sequence(Stored):
@@ -344,6 +361,18 @@ class Follower(Stored):
     former: dict[int, Array]  # as `visits`
 
 
+class Pace(Stored):
+    longest: float
+    longest_rest: float
+    n_silences: int
+    n_rests: int
+    n_rows: int
+    label: int
+    may_rest: bool
+    is_silent: bool
+    since: str
+
+
 class Live(Stored):
     own_sensor: BlockSensor | None
     followers: dict[str, Follower]
@@ -361,3 +390,8 @@ class Clusterer(Stored):
     tracks: list[tuple[str, int, Track]]  # by source and boot
     presences: dict[str, tuple[int, str | int | float]] = {}
     live: Live | None = None
+    # These are by source too.
+    guards: dict[str, Guard] = {}
+    notices: dict[str, tuple[Literal["unknown", "drift", "no_data"], Features, str]] = {}
+    paces: dict[str, Pace] = {}
+    newest: dict[str, tuple[int, float]] = {}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from .._encode.windows import Windower
 from .._wire.receiver import Receiver
 from .._wire.section import Record
 from .._wire.sender import Sender
-from . import schema
+from . import alarms, schema
 
 Part = TypeVar("Part", bound=schema.Stored)
 
@@ -35,7 +35,15 @@ def core(own: Core, parameters: dict[str, Any]) -> schema.Clusterer:
         _model(own.model),
         _track(own.own_track, most),
         [(*key, _track(track, most)) for key, track in own.tracks.items()],
-        dict(own.presences),
+        {source: (cluster, since) for source, (cluster, since, _) in own.presences.items()},
+        guards={source: alarms.stored_guard(guard) for source, guard in own.guards.items()},
+        notices={
+            s: (cast(Any, p.alarm.kind), *p.alarm.cause)
+            for s, p in own.presences.items()
+            if p.alarm
+        },
+        paces={source: schema.Pace(**asdict(pace)) for source, pace in own.paces.items()},
+        newest=own.newest,
     )
 
 
@@ -126,6 +134,8 @@ def _model(model: Model) -> schema.Model:
         schema.Metric(*model.metric.unpadded(p)) if model.metric else None,
         model.names,
         dict(model.places),
+        dict(model.causes),
+        alarms.stored_baseline(model.baseline) if model.baseline else None,
     )
 
 

@@ -12,20 +12,36 @@ from . import options as shared
 _CREDENTIALS = f"Credentials come from {USERNAME} and {PASSWORD}."
 
 
-@click.command()
+@click.command(epilog=_CREDENTIALS)
 @shared.n_clusters
 @shared.seed
 @shared.checkpoint
-@shared.file
+@shared.home_assistant
+@shared.connecting
+@shared.file_or_topic
 @shared.reading
 def watch(**given: Any) -> None:
     """Follow FILE, or standard input for -, and write a line at each change of regime.
 
     It has nothing to set, never looks ahead, and sees only the bits that a sensor would send.
     The summary at the end is as `regimes` gives it. FILE is any that `regimes` reads.
+
+    On a broker it reads JSON or bare numbers, with a source for each topic under a wildcard, and
+    publishes what `serve` does.
     """
+    if shared.is_url(given["file"]):
+        from . import mqtt
+
+        mqtt.watch(given.pop("file"), **given)
+        return
     from .watch import watch
 
+    del given["topic"]
+    for name in ("home_assistant", "ca_file", "cert_file", "key_file"):
+        if given.pop(name):
+            raise click.UsageError(
+                f"--{name.replace('_', '-')} needs mqtt://HOST/TOPIC, not a file"
+            )
     shared.check_distinct(given["file"], given["checkpoint"])
     watch(**given)
 
@@ -86,21 +102,34 @@ def regimes(**given: Any) -> None:
 @click.option(
     "-o",
     "--output",
-    required=True,
     type=click.Path(dir_okay=False),
     metavar="MODEL",
     help="Save it here.",
+)
+@click.option(
+    "--add-to",
+    type=shared.EXISTING,
+    metavar="MODEL",
+    help="These rows were fine: add their regimes to it, or widen its own.",
 )
 @shared.windows
 @shared.seed
 @shared.files
 @shared.reading
 def teach(**given: Any) -> None:
-    """Make a model that knows your own regimes in FILE, from --labels or --segments."""
+    """Make a model that knows your own regimes in FILE, from --labels or --segments.
+
+    With --add-to and neither of those, each row widens the regime that it is most like.
+    """
     from .teach import teach
 
-    if bool(given["labels"]) == bool(given["segments"]):
+    if bool(given["labels"]) == bool(given["segments"]) and (
+        given["labels"] or not given["add_to"]
+    ):
         raise click.UsageError("give either --labels or --segments")
+    given["output"] = given["output"] or given["add_to"]
+    if not given["output"]:
+        raise click.UsageError("give -o MODEL, or --add-to MODEL")
     shared.check_writable(given["output"])
     shared.check_distinct(*given["files"], given["segments"], given["output"])
     teach(**given)
@@ -181,6 +210,7 @@ def inspect(file: str) -> None:
 
 
 @click.command(epilog=_CREDENTIALS)
+@shared.broker
 @shared.connecting
 @click.option("--client-id", help="Its name on the broker.  [default: a random one]")
 @shared.sensing
@@ -192,12 +222,11 @@ def publish(**given: Any) -> None:
 
 
 @click.command(epilog=_CREDENTIALS)
+@shared.broker
 @shared.connecting
 @shared.modelling
 @click.option("--client-id", help="Names the session on the broker.  [default: from the topic]")
-@click.option(
-    "--home-assistant", is_flag=True, help="Announce each source's regime and alarm to it."
-)
+@shared.home_assistant
 def serve(**given: Any) -> None:
     """Cluster the packets on TOPIC/packets, and publish JSON on TOPIC/labels and TOPIC/events.
 

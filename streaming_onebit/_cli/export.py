@@ -11,9 +11,9 @@ from .._read.opening import opened
 from .._read.options import Options
 from .._read.source import InputError
 from .._read.table.rows import Rows
-from .._regimes.words import listed
 from .._teach.sensing import row_sensor
 from .._wire.c_export import block_header, c_header
+from .._words import listed
 from .models import known_model
 from .output import destination, say
 

@@ -25,7 +25,7 @@ from .._wire.section import UnknownFeaturesError
 from .._wire.sender import Sender
 from .models import as_the_model_names_them
 from .output import as_text
-from .report import alarm_lines
+from .report import alarm_lines, packet_place
 
 _NONE = np.zeros(0, np.int64)
 _LATE_TIMES = "warning: the first packet had no times, so those of later ones are not written"
@@ -163,7 +163,7 @@ def _predicted(
     return core.model.ids_of(tables), _NONE, []
 
 
-def _from_packets(packets: Iterable[bytes], core: Core, learn: bool) -> Iterator[Labelled]:
+def _from_packets(packets: Iterable[bytes], core: LiveCore, learn: bool) -> Iterator[Labelled]:
     """The first packet decides whether there is a column for times."""
     receiver = Receiver()  # the model's own has dropped the calibrations of long ago
     is_timed, said, refusal = None, set[str](), None
@@ -181,9 +181,8 @@ def _from_packets(packets: Iterable[bytes], core: Core, learn: bool) -> Iterator
         is_timed = bool(stretches[0].times) if is_timed is None else is_timed
         is_detailed = is_timed or bool(core.model.names)
         remarks = _once(_LATE_TIMES, said) if stretches[0].times and not is_timed else []
-        for event in core.model.events(n_events) if is_detailed else ():
-            time = f"sequence {event.sequence}" if event.time is None else event.time
-            remarks += alarm_lines(event, f"{time}" + f" of {event.source!r}" * bool(event.source))
+        for event in core.model.events(n_events) if is_detailed or core.followers else ():
+            remarks += alarm_lines(event, packet_place(event))
         titles = [
             "source",
             "sequence",

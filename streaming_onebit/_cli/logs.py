@@ -11,7 +11,7 @@ from .._read.options import Options
 from .._read.source import InputError
 from .._read.table.rows import Rows
 from .._regimes.log import Log
-from .._regimes.words import listed
+from .._words import listed
 from .interrupts import reading_until_interrupted
 from .output import Progress, say
 from .report import column_lines

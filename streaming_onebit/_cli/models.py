@@ -15,6 +15,7 @@ from .._read.options import Options, name_key
 from .._read.source import InputError
 from .._read.table.rows import Rows
 from .options import check_writable
+from .output import say
 
 
 def with_defaults(parameters: dict[str, Any]) -> dict[str, Any]:
@@ -27,6 +28,8 @@ def open_model(checkpoint: str | None, **parameters: Any) -> OneBitClusterer:
     """What is not given comes from the checkpoint, or else from the defaults."""
     if checkpoint is None or not os.path.exists(checkpoint):
         check_writable(checkpoint)
+        if checkpoint:
+            say(f"note: there is no {checkpoint}, so a new model starts, which knows no regime yet")
         return OneBitClusterer(**with_defaults(parameters))
     return _agreeing(checkpoint, parameters)
 

@@ -115,6 +115,11 @@ def _many(name: str, metavar: str, text: str) -> Callable[[Command], Command]:
 _INPUT = click.Path(exists=True, dir_okay=False, allow_dash=True)
 EXISTING = click.Path(exists=True, dir_okay=False)
 file = click.argument("file", type=_INPUT)
+file_or_topic = click.argument(
+    "file",
+    metavar="FILE|-|mqtt://HOST/TOPIC",
+    callback=lambda context, own, given: given if is_url(given) else _INPUT(given, own, context),
+)
 files = click.argument("files", nargs=-1, required=True, metavar="FILE...", type=_INPUT)
 
 
@@ -230,8 +235,13 @@ sensing = together(
     file,
     reading,
 )
+broker = click.option(
+    "--broker", required=True, metavar="URL", help="mqtt://HOST[:PORT] or mqtts://."
+)
+home_assistant = click.option(
+    "--home-assistant", is_flag=True, help="Announce each source's regime and alarm to it."
+)
 connecting = together(
-    click.option("--broker", required=True, metavar="URL", help="mqtt://HOST[:PORT] or mqtts://."),
     click.option(
         "--topic", default="onebit", show_default=True, callback=_topic, help="The topics' root."
     ),
@@ -239,6 +249,10 @@ connecting = together(
     click.option("--cert-file", type=EXISTING, help="Log in with this client certificate."),
     click.option("--key-file", type=EXISTING, help="Its private key, if that is not in its file."),
 )
+
+
+def is_url(given: str) -> bool:
+    return given.startswith(("mqtt://", "mqtts://"))
 
 
 def check_writable(path: str | None) -> None:

@@ -62,7 +62,7 @@ class Sensing:
         if model:
             known = known_model(model, **given)
             core = core_of(known)
-            in_blocks = core.takes_blocks and given["window"] == "auto"
+            in_blocks = core.takes_blocks and not isinstance(given["window"], int)
             sensor = (block_sensor if in_blocks else row_sensor)(core, source)
         return cls(sensor, file, for_model(options, known), rows, known, times, max_delay)
 

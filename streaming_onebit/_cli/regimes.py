@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .._checks import Array
-from .._clusterer import OneBitClusterer, core_of
+from .._clusterer import OneBitClusterer, as_taught
 from .._encode.features import table_of
 from .._files import replacing
 from .._find.options import Options as Wishes
@@ -22,9 +22,9 @@ from .._regimes.days import daily_columns
 from .._regimes.log import Log
 from .._regimes.report import Report
 from .._regimes.segments import segments_of
-from .._regimes.summary import note_lines, regime_lines, scale_lines, silence_lines
+from .._regimes.summary import alarm_lines, note_lines, regime_lines, scale_lines, silence_lines
 from .._regimes.timeline import Timeline, rows_before_silences
-from .._segment import segment_rows
+from .._segment import Episode, judged_rows, with_no_data
 from .._teach.labels import default_names
 from .logs import read_log
 from .models import for_model, known_model, named_as, with_defaults
@@ -60,14 +60,18 @@ def regimes(
             raise InputError("it has no dates, so --daily cannot tell its days")
         shortest = min_duration or (1, False)
         found = None if known else _found(log, wishes, *shortest)
-        ids = found.labels if found else _labelled(log, known, *shortest)
+        ids, alarms = (found.labels, []) if found else _judged(log, known, *shortest)
     except InputError as error:
         raise InputError(f"{title}: {error}") from None
+    ids = with_no_data(ids, log.values)
+    if found and ids.max() >= 0:  # a regime may have had only blank rows
+        ids[ids >= 0] = numbered(ids[ids >= 0])
     report = Report.of(log, ids, found.meters if found else [], known.names if known else None)
+    report = replace(report, alarms=alarms)
     lines += (
         [*scale_lines(report.timeline, found), *regime_lines(report)]
         if found
-        else regime_lines(report)
+        else [*regime_lines(report), *alarm_lines(report)]
     )
     if log.truth:
         tally = Tally()
@@ -77,6 +81,7 @@ def regimes(
     lines += note_lines(report.timeline, found, wishes.n_clusters) if found else []
     with destination(output) as out:
         if save:
+            ids = np.maximum(ids, -1)
             made = saved_model(
                 log, ids, default_names(ids), save, given["window"], given["hop"], given["seed"]
             )
@@ -120,16 +125,19 @@ def _found(log: Log, wishes: Wishes, shortest: float, is_in_seconds: bool) -> Fi
     return found
 
 
-def _labelled(
+def _judged(
     log: Log, model: OneBitClusterer | None, shortest: float, is_in_seconds: bool
-) -> Array:
+) -> tuple[Array, list[Episode]]:
     assert model is not None
-    core = core_of(model).judge
+    core, parts, alarms = as_taught(model), [], []
     columns = named_as(core.inputs, log.channels, log.in_file_order)
-    parts = np.split(log.values, log.firsts[1:])
-    ids = np.concatenate([segment_rows(core, table_of(part, columns), True) for part in parts])
+    for first, rows in zip(log.firsts.tolist(), np.split(log.values, log.firsts[1:]), strict=True):
+        ids, episodes = judged_rows(core, table_of(rows, columns), model.names)
+        parts.append(ids)
+        alarms += [Episode(first + start, first + stop, why) for start, stop, why in episodes]
+    ids = np.concatenate(parts)
     durations = _timeline(log, numbered(ids)).durations if is_in_seconds else np.ones(len(log))
-    return without_short_visits(ids, durations, shortest)
+    return without_short_visits(ids, durations, shortest), alarms
 
 
 def _timeline(log: Log, labels: Array) -> Timeline:

@@ -6,12 +6,12 @@ import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 
-from .._cluster.tracking import Event
+from .._cluster.tracking import ALARMS, Event
 from .._read.source import InputError
 from .._read.table.rows import Rows
 from .._read.table.suspects import Suspects
-from .._regimes.words import listed
 from .._wire.receiver import Link
+from .._words import listed
 
 _MOST_PAIRS, _MOST_WORDS = 100_000, 20
 
@@ -130,5 +130,11 @@ def link_line(link: Link) -> str:
 
 
 def alarm_lines(event: Event, place: str) -> list[str]:
-    wording = {"unknown": "alarm at {}: the rows fit no regime", "known": "alarm over at {}"}
-    return [wording[event.kind].format(place)] if event.kind in wording else []
+    if event.kind in ALARMS:
+        return [f"alarm at {place}: {event.reason or 'the rows fit no regime'}"]
+    return [f"alarm over at {place}"] * (event.kind == "known")
+
+
+def packet_place(event: Event) -> str:
+    time = f"sequence {event.sequence}" if event.time is None else event.time
+    return f"{time}" + f" of {event.source!r}" * bool(event.source)

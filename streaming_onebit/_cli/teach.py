@@ -5,27 +5,31 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import click
 import numpy as np
 
+from .._checkpoint.sharing import locked
 from .._checks import Array
+from .._cluster.causes import worded
 from .._cluster.names import Name, name_of
-from .._clusterer import OneBitClusterer, core_of, taught
+from .._clusterer import OneBitClusterer, as_taught, core_of, taught, taught_more
 from .._core import Core
 from .._encode.features import table_of
-from .._encode.windows import channel_of
 from .._read.options import Options
 from .._regimes.log import Log
 from .._regimes.segments import labels_from
-from .._regimes.words import counted, listed, number, percent
+from .._segment import segment_rows
 from .._teach.labels import labels_of
 from .._teach.sensing import rehearsed
+from .._words import counted, listed, number, percent
 from .logs import read_log
+from .models import for_model, known_model, named_as
 from .output import printable, say
 
 _MOST_TELLING = 4  # features, in the description of a regime
+_FINEST = 1e-3  # of a feature's unit: a smaller centre is noise about 0
 
 
 def teach(
@@ -34,25 +38,67 @@ def teach(
     labels: str | None,
     segments: str | None,
     output: str,
+    add_to: str | None,
     window: int | Literal["auto"] | None,
     hop: int | None,
     seed: int | None,
 ) -> None:
-    log, lines = read_log(files, replace(options, truth=labels))
-    if segments:
-        places, names = labels_from(segments, log)
+    old = _to_add_to(add_to, window, hop) if add_to else None
+    log, lines = read_log(files, replace(for_model(options, old), truth=labels))
+    given = labels_from(segments, log) if segments else _in_column(log, labels) if labels else None
+    if old:
+        log = replace(log, channels=_named_as(old, log))
+        model, places = _with_more(old, log, given)
+        _save(model, output)
     else:
-        whole = [
-            int(own) if isinstance(own, float) and own.is_integer() else own for own in log.truth
-        ]
-        if set(whole) == {None}:
-            raise click.ClickException(f"the column {labels!r} holds no label")
-        places, names = labels_of(whole, len(log))
-    model = saved_model(log, places, names, output, window, hop, seed)
+        assert given is not None
+        model, places = saved_model(log, *given, output, window, hop, seed), given[0]
     if n_left := np.count_nonzero(places < 0):
         lines.append(f"rows without a label, left out: {n_left:,}")
     for line in (*lines, *described(model), rehearsal_line(model, log, places)):
         say(line.replace("(--truth)", "(--labels)"))
+
+
+def _in_column(log: Log, column: str) -> tuple[Array, dict[int, Name]]:
+    whole = [int(own) if isinstance(own, float) and own.is_integer() else own for own in log.truth]
+    if set(whole) == {None}:
+        raise click.ClickException(f"the column {column!r} holds no label")
+    return labels_of(whole, len(log))
+
+
+def _to_add_to(path: str, window: int | Literal["auto"] | None, hop: int | None) -> OneBitClusterer:
+    core = core_of(model := known_model(path, window=window, hop=hop))
+    if len(core.teachers) > 1:
+        raise click.UsageError(f"{path} has regimes of several sources, and --add-to needs one set")
+    if not (core.judge.model.metric and core.judge.model.baseline):
+        raise click.UsageError(f"{path} is neither from labels, nor from `watch` and then named")
+    return model
+
+
+def _named_as(model: OneBitClusterer, log: Log) -> Any:
+    return named_as(core_of(model).judge.inputs, log.channels, log.in_file_order)
+
+
+def _with_more(
+    old: OneBitClusterer, log: Log, given: tuple[Array, dict[int, Name]] | None
+) -> tuple[OneBitClusterer, Array]:
+    """Regimes are matched by name. Returns each row's place among the new model's, too."""
+    table, ids = table_of(log.values, log.channels), core_of(old).judge.model.ids
+    names: dict[int, Name] = {i: old.names.get(i, name_of(i, {})) for i in ids}
+    if given is None:
+        places = np.argmax(segment_rows(as_taught(old), table)[:, None] == ids, axis=1)
+        return taught_more(old, names, table, places), places
+    known = {str(name).casefold(): place for place, name in reversed([*enumerate(names.values())])}
+    for name in given[1].values():
+        if known.setdefault(str(name).casefold(), len(names)) == len(names):
+            names[max(names) + 1] = name
+    places = np.array([*(known[str(name).casefold()] for name in given[1].values()), -1])[given[0]]
+    return taught_more(old, names, table, places), places
+
+
+def _save(model: OneBitClusterer, path: str) -> None:
+    with locked(path):
+        model.save(path)
 
 
 def saved_model(
@@ -68,12 +114,13 @@ def saved_model(
     model = taught(
         OneBitClusterer, table, labels, names, "auto" if window is None else window, seed or 0, hop
     )
-    model.save(path)
+    _save(model, path)
     return model
 
 
 def rehearsal_line(model: OneBitClusterer, log: Log, labels: Array) -> str:
     core = core_of(copy.deepcopy(model))
+    core.guards.clear()
     live = rehearsed(core, table_of(log.values, log.channels), bool(log.clock))
     is_labelled = labels >= 0
     share = np.mean(live.labels[is_labelled] == core.model.clusters["id"][labels[is_labelled]])
@@ -90,7 +137,7 @@ def name(path: str, pairs: tuple[tuple[int, str], ...]) -> None:
     if pairs:
         names = dict(model.names) | dict(pairs)
         model.names = {regime: own for regime, own in names.items() if own != ""}
-        model.save(path)
+        _save(model, path)
     for line in described(model):
         click.echo(printable(line))
 
@@ -108,17 +155,12 @@ def described(model: OneBitClusterer) -> Iterator[str]:
 
 def _regime_lines(core: Core, sizes: dict[int, float], names: dict[int, Name]) -> Iterator[str]:
     values, units = core.summary().centres, np.array(list(core.summary().units.values()))
+    values = np.where(np.abs(values) < _FINEST * units, 0, values)
     for regime, own in sorted(zip(core.ids, values, strict=False), key=lambda pair: pair[0]):
         offsets = np.divide(np.abs(own - values.mean(axis=0)), units, out=0 * own, where=units > 0)
         telling = np.sort(np.argsort(-offsets, kind="stable")[:_MOST_TELLING])
         traits = ", ".join(
-            f"{_worded(core.features[j], bool(core.plan))} {number(own[j], 3)}" for j in telling
+            f"{worded(core.features[j], bool(core.plan))} {number(own[j], 3)}" for j in telling
         )
         share = percent(sizes[regime] / (sum(map(sizes.__getitem__, core.ids)) or 1))
         yield f"{regime} = {name_of(regime, names)}: {share} of the rows; {traits}"
-
-
-def _worded(feature: str | float | tuple[str | float, ...], is_of_window: bool) -> str:
-    if not is_of_window or not isinstance(feature, tuple):
-        return str(feature)
-    return str(channel_of(feature)) + f" ({feature[-1]})" * (feature[-1] != "mean")

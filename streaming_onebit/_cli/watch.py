@@ -12,6 +12,7 @@ import click
 from .._cluster.names import title_of
 from .._cluster.tracking import Event
 from .._clusterer import OneBitClusterer, core_of
+from .._keeper import Keeper
 from .._live.core import LiveCore
 from .._live.history import ids_among
 from .._read.opening import opened
@@ -20,11 +21,12 @@ from .._read.source import InputError
 from .._read.table.rows import Rows
 from .._regimes.recent import RecentRows
 from .._regimes.report import Report
-from .._regimes.summary import reasons, regime_lines, silence_lines
-from .._regimes.words import number
+from .._regimes.summary import news_of, regime_lines, silence_lines
+from .._segment import with_no_data
 from .._teach.sensing import block_sensor
 from .._wire.packet import unpack
 from .._wire.receiver import Delivery
+from .._words import number
 from .holding import Holder
 from .interrupts import reading_until_interrupted
 from .models import as_the_model_names_them, check_takes_blocks, for_model, open_model
@@ -43,7 +45,9 @@ def watch(file: str, options: Options, checkpoint: str | None, **parameters: Any
         if not isinstance(rows, Rows):
             raise InputError("it holds packets; give it to `cluster`")
         features, clock = as_the_model_names_them(rows, core.judge.inputs), rows.clock
-        watcher = _Watcher(model, checkpoint, RecentRows(list(map(str, rows.features)), clock))
+        watcher = _Watcher(
+            model, Keeper(model, checkpoint, say), RecentRows(list(map(str, rows.features)), clock)
+        )
         try:
             with Holder(block_sensor(core, ""), watcher.take, MAX_DELAY) as holder:
                 for batch in rows.batches():
@@ -66,7 +70,7 @@ class _Watcher:
     """Its rows count from the first that it has read; the model's, from `_offset` before that."""
 
     model: OneBitClusterer
-    checkpoint: str | None
+    keeper: Keeper
     recent: RecentRows
     _n_rows: int = 0  # that the model has taken
     _n_bytes: int = 0
@@ -85,6 +89,7 @@ class _Watcher:
 
     def take(self, packet: bytes) -> None:
         """A block at a time, so that a file is told just as a pipe would be."""
+        self.keeper.refresh()
         core, sections = self._core, unpack(packet)
         self._n_bytes += len(packet)
         for delivery in core.receiver.accept(sections, core.resolve(core.receiver, sections)):
@@ -99,8 +104,8 @@ class _Watcher:
         self._tell(self._core.model.events(n_events), self._n_rows - 1)
 
     def save(self) -> None:
-        if self.checkpoint and self._n_rows:
-            self.model.save(self.checkpoint)
+        if self._n_rows:
+            self.keeper.save()
         self._saved_at = time.monotonic()
 
     def summary(self) -> Iterator[str]:
@@ -120,35 +125,35 @@ class _Watcher:
 
     def _tell(self, events: list[Event], first_row: int) -> None:
         """The visits that reach past `first_row` are news, even if a search has dated them back."""
-        names, lines = self.model.names, list[tuple[int, str]]()
+        names, alarms = self.model.names, list[str]()
         for event in events:
             row = self._n_rows - 1 if event.sequence is None else event.sequence
             if event.kind == "merged" and event.cluster in self._known and event.other is not None:
                 gone, heir = title_of(event.cluster, names), title_of(event.other, names)
-                lines.append((first_row, f"{gone} was part of {heir} after all"))
+                click.echo(printable(f"{gone} was part of {heir} after all"))
                 if self._told[1] == event.cluster:
                     self._told = self._told[0], event.other
-            lines += [(row, line) for line in alarm_lines(event, self.recent.stamp(row))]
+            alarms += alarm_lines(event, self.recent.stamp(row))
         for start, _, regime in self._core.followers[""].history.after(self._offset + first_row):
             if regime != self._told[1]:
                 row = max(start - self._offset, self._told[0] + 1, self.recent.start)
                 row = min(row, self._n_rows - 1)
                 text = f"{self.recent.stamp(row)}  {title_of(regime, names)}{self._news(regime)}"
-                lines.append((max(row, first_row), text))
+                click.echo(printable(text))
                 self._told = row, regime
-        for _, line in sorted(lines, key=lambda own: own[0]):
-            click.echo(printable(line))
+        for line in alarms:
+            say(line)
 
     def _news(self, regime: int) -> str:
         is_new = bool(self._known) and regime not in self._known
         self._known.add(regime)
         if not is_new:
             return ""
-        report = self._report(self._n_rows - _ROWS_COMPARED)
-        return ", new" + (f": {why}" if (why := reasons(report, report.ids.index(regime))) else "")
+        return news_of(self._report(self._n_rows - _ROWS_COMPARED), regime)
 
     def _report(self, start: int) -> Report:
         history = self._core.followers[""].history
         start = max(start, self.recent.start, history.whole_from - self._offset)
         ids = ids_among(history.visits, [(self._offset + start, self._offset + self._n_rows)])
-        return Report.of(self.recent.log(start, self._n_rows), ids, [], self.model.names or None)
+        log = self.recent.log(start, self._n_rows)
+        return Report.of(log, with_no_data(ids, log.values), [], self.model.names or None)

@@ -41,13 +41,6 @@ def segmented(model: Model, costs: Array) -> Array:
     return np.asarray(clusters["id"][binding.best_path(costs, min(float(penalty), 1e37))])
 
 
-def are_unknown(model: Model, distances: Array) -> Array:
-    """The stretches of rows that fit no cluster, and are long enough to raise an alarm."""
-    is_far = distances**2 > model.engine.unknown_from
-    costs = np.column_stack([is_far, ~is_far]).astype(np.float32)
-    return np.asarray(binding.best_path(costs, (model.engine.rows_to_alarm - 0.5) / 2) > 0)
-
-
 def _persistence(nearest: Array) -> float:
     """From 0 for shuffled rows, by a margin of three standard errors, to 1."""
     if len(nearest) <= _LAG or not (

@@ -15,12 +15,14 @@ from .._encode.scheme import MAX_WIDTH
 from .._encode.windows import Plan, channels_of, features_of, overlap_of
 from .._kernels import binding
 from .._wire.receiver import Delivery
+from .baseline import Baseline
+from .causes import cause_in
 from .metric import Metric
 from .names import Name, checked_regime_name
 from .settings import HALFLIVES, Settings
 from .state import State
 from .symmetric import restart_symmetric
-from .tracking import KINDS, Event, Kind, Place, Track
+from .tracking import KINDS, Cause, Event, Kind, Place, Track
 
 _BLOCK_ENTRIES = 2**20
 _RESTART_ROUNDS = 3
@@ -38,6 +40,8 @@ class Model:
     metric: Metric | None = None  # if it is from labels
     names: dict[int, Name] = field(default_factory=dict)
     places: dict[int, Place] = field(default_factory=dict)  # of the events, by their number
+    causes: dict[int, Cause] = field(default_factory=dict)  # the same
+    baseline: Baseline | None = None  # while its regimes have names
 
     @cached_property
     def engine(self) -> binding.Engine:
@@ -78,12 +82,22 @@ class Model:
         count, events = self.engine.n_events, []
         for number in range(max(first, count - binding.MAX_EVENTS), count):
             kind, row, cluster, other = self.state.events[number % binding.MAX_EVENTS].item()
+            cause = self.causes.get(number)
+            if KINDS[kind] == "unknown" and 0 <= other < len(self.features):  # the kernel's culprit
+                cause, other = cause_in(self.features[other], bool(self.plan), cluster), -1
             events.append(event := Event(KINDS[kind], row, cluster, None if other < 0 else other))
-            vars(event).update(self.places[number]._asdict() if number in self.places else {})
+            for details in (self.places.get(number), cause):
+                vars(event).update(details._asdict() if details else {})
         return events
 
     def record(
-        self, kind: Kind, row: int, cluster: int, other: int | None, place: Place | None
+        self,
+        kind: Kind,
+        row: int,
+        cluster: int,
+        other: int | None,
+        place: Place | None,
+        cause: Cause | None = None,
     ) -> None:
         """An event that no kernel has recorded."""
         number = int(self.state.clock["n_events"])
@@ -94,6 +108,9 @@ class Model:
         )
         if place:
             self.place(number, place)
+        if cause:
+            self.causes[number] = cause
+        self.causes.pop(number - binding.MAX_EVENTS, None)
 
     def place(self, number: int, place: Place) -> None:
         self.places[number] = place

@@ -12,6 +12,9 @@ import numpy as np
 
 Name = str | bool | int | float
 
+UNKNOWN, NO_DATA = -1, -2  # for rows of no regime; users see -1 for both
+_OF_NONE = {UNKNOWN: "unknown", NO_DATA: "no data"}
+
 
 def checked_regime_name(name: object) -> Name:
     name = name.item() if isinstance(name, np.generic) else name
@@ -29,7 +32,7 @@ def checked_regime_name(name: object) -> Name:
 
 def name_of(regime: int, names: Mapping[int, Name]) -> str:
     """As the commands write it."""
-    return "unknown" if regime < 0 else str(names.get(regime, f"regime {regime}"))
+    return _OF_NONE.get(regime) or str(names.get(regime, f"regime {regime}"))
 
 
 def title_of(regime: int, names: Mapping[int, Name]) -> str:

@@ -8,13 +8,14 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 
 from .._checks import Array
+from .._encode.features import Features
 from .._kernels import binding
 from .._wire.times import Time
 from .state import rounded_up
 
-Kind = Literal["appeared", "split", "merged", "retired", "unknown", "known"]
+Kind = Literal["appeared", "split", "merged", "retired", "unknown", "known", "drift", "no_data"]
 KINDS: tuple[Kind, ...] = get_args(Kind)  # as the kernels number them
-ALARMS = KINDS[-2:]
+ALARMS: tuple[Kind, ...] = "unknown", "drift", "no_data"
 
 
 class Happening(NamedTuple):
@@ -36,25 +37,41 @@ class Place(NamedTuple):
 class Event(Happening):
     """What happened to `cluster` once `row` rows had been learned.
 
-    `other` is the cluster that it split from or merged into, and otherwise None. "unknown" means
-    that a source's rows fit no cluster, and "known" that they do again; `cluster` is then their
-    label.
+    `other` is the cluster that it split from or merged into, and otherwise None. There are three
+    alarms: "unknown" if a source's rows fit no regime, "drift" if a regime has moved too far from
+    what was taught, and "no_data". "known" ends any of them. `cluster` is then the likest regime.
 
-    `source`, `boot`, `sequence` and `time` are no part of the tuple. They name the last of those
-    rows, if it came in a packet.
+    The other attributes are no part of the tuple. `source`, `boot`, `sequence` and `time` name the
+    last of those rows, if it came in a packet. An alarm has its `columns`, the most telling first,
+    and its `reason` in words.
     """
 
     source: str | None = None
     boot: int | None = None
     sequence: int | None = None
     time: Time | None = None
+    columns: Features = ()
+    reason: str | None = None
+
+
+class Cause(NamedTuple):
+    columns: Features
+    reason: str
+
+
+class Notice(NamedTuple):
+    """Of an alarm that is on."""
+
+    kind: Kind
+    cause: Cause
 
 
 class Presence(NamedTuple):
     """A source's present regime, as last announced."""
 
-    cluster: int  # -1 during an alarm
+    cluster: int  # -1 while its rows fit none, or are not there
     since: Time
+    alarm: Notice | None = None
 
 
 @dataclass

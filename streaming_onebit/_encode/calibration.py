@@ -136,6 +136,14 @@ class Calibration:
     def clip(self) -> float:
         return min(binding.CLIP / 2.0**self.level, NO_CLIP) if self.is_scaled else NO_CLIP
 
+    def may_be_clipped(self, codes: Array) -> Array:
+        """By each code's gain, which is rounded."""
+        if self.scheme.symmetric:
+            return np.zeros(len(codes), bool)
+        return np.asarray(
+            np.exp2((codes[:, -(-self.n_bits // 8)] - 127.0) / 4) * self.width > self.clip**2
+        )
+
     @property
     def fixed_dither(self) -> float:
         dither = self.scheme.dither

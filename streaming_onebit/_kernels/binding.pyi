@@ -133,6 +133,16 @@ class Engine:
     def try_steps(self, n_splits: int, n_steps: int) -> tuple[Array, Array]: ...
     def regroup(self, rounds: int) -> None: ...
 
+LIMITS: np.dtype[Any]
+AVERAGE: np.dtype[Any]
+WATCHED: np.dtype[Any]
+VERDICT: np.dtype[Any]
+AVERAGE_ROWS: int
+
+def guard_rows(
+    guard: object, baseline: object, array: Array, noises: Array, units: Array, found: Array
+) -> int: ...
+
 class Completed(dict[Any, Any]):
     counts: frozenset[Any]
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._checks import Array
+from .._cluster.guard import Guard
 from .._cluster.settings import Settings
 from .._core import Core
 from .._encode.block_code import BlockCodes, Layout
@@ -19,10 +20,10 @@ from .._find.options import Options
 from .._find.search import Finding, search
 from .._find.signals import sampled
 from .._find.visits import shortest_usual_visit
-from .._teach.teaching import teach
+from .._teach.teaching import baseline_for, teach
 from .history import History, Visit, ids_among
 from .identity import Revision, revision_of
-from .labeller import Labeller
+from .labeller import Labelled, Labeller
 from .schedule import Schedule
 from .timeline import Stretch, Timeline
 
@@ -58,38 +59,45 @@ class Follower:
         return self.teacher.model.clusters["id"].tolist() if self.teacher else [self.first_id]
 
     def labelled(
-        self, teacher: Core | None, rows: Array, columns: Features, goes_on: bool
-    ) -> tuple[Array, Array]:
-        """Ids and distances. Rows that are out of sequence leave nothing behind."""
+        self,
+        teacher: Core | None,
+        rows: Array,
+        columns: Features,
+        goes_on: bool,
+        guard: Guard | None = None,
+    ) -> Labelled:
+        """Rows that are out of sequence leave nothing behind."""
         if teacher is None:
-            return np.full(len(rows), self.first_id), np.zeros(len(rows))
+            return Labelled(np.full(len(rows), self.first_id), np.zeros(len(rows)), [])
         if goes_on:
             self.labeller = self.labeller or Labeller.of(teacher)
         labeller = self.labeller if goes_on and self.labeller else Labeller.of(teacher)
-        return labeller.take(teacher.model, rows, columns)
+        return labeller.take(teacher.model, rows, columns, guard if goes_on else None)
 
     def learn(
         self, layout: Layout, sequence: int, start: int, codes: BlockCodes
-    ) -> tuple[Array, Array, bool]:
-        """Takes blocks up to the first after which a search is due, and says whether one is."""
+    ) -> tuple[Labelled, Array, bool]:
+        """Takes blocks up to the first after which a search is due.
+
+        With their decoded rows, and whether one is.
+        """
         stops, schedule, is_late = codes.starts[1:], self.schedule, start < self.end
         room = min(
             self.timeline.room_in_last(layout, sequence, start), schedule.due - schedule.n_rows
         )
         codes = codes[: stops.take(stops.searchsorted(room), mode="clip")]
         rows, before = codes.decoded(layout, sequence, True), copy.copy(self.labeller)
-        ids, distances = self.labelled(self.teacher, rows, layout.features, not is_late)
-        misfits, stops = schedule.misfits_after(distances), codes.starts[1:]
+        found = self.labelled(self.teacher, rows, layout.features, not is_late)
+        misfits, stops = schedule.misfits_after(found.distances), codes.starts[1:]
         calls = schedule.calls_for_search(misfits, stops)
         if calls[:-1].any():
             codes, self.labeller = codes[: stops[calls.argmax()]], before
-            ids, distances = self.labelled(
-                self.teacher, rows[: len(codes)], layout.features, not is_late
-            )
+            rows = rows[: len(codes)]
+            found = self.labelled(self.teacher, rows, layout.features, not is_late)
         schedule.take(misfits[: len(codes)])
-        self.history.write(start, ids)
+        self.history.write(start, found.ids)
         self.timeline.add(Stretch(layout, sequence, start, len(codes), codes.data), self.history)
-        return ids, distances, bool(calls.any())
+        return found, rows, bool(calls.any())
 
     def search(self, options: Options, new_id: Callable[[set[int]], int]) -> Revision:
         """The finder's own search, on the rows that are remembered."""
@@ -116,6 +124,24 @@ class Follower:
         self.schedule.plan(len(rows), rows.size, has_found_more, is_settled)
         self.searched_to = self.end
         return revision
+
+    def set_baseline(self, has_names: bool) -> None:
+        """From the rows that are remembered, as the last search saw them."""
+        teacher = self.teacher
+        assert teacher is not None
+        teacher.model.baseline = None
+        if not has_names:
+            return
+        if not self.timeline.stretches:
+            teacher.keep_baseline()
+            return
+        rows, ids = self.timeline.decoded(True)[0], self.history.ids_of(self.timeline.spans)
+        labels = np.argmax(ids[:, None] == self.ids, axis=1)
+        if len(np.unique(labels)) < len(self.ids):  # one has been forgotten since
+            teacher.keep_baseline()
+        else:
+            table = table_of(rows, self.timeline.columns)
+            teacher.model.baseline = baseline_for(teacher, table, labels)
 
     def _teach(self, rows: Array, found: Finding, ids: Array, seed: int) -> None:
         columns = self.timeline.columns

@@ -56,7 +56,7 @@ class History:
         if len(self.visits) - bisect_left(self.visits, (self.whole_from,)) <= 2 * KEPT_VISITS:
             return
         old, recent = self.visits[:-KEPT_VISITS], self.visits[-KEPT_VISITS:]
-        self.whole_from, (starts, stops) = recent[0][0], np.transpose(remembered)
+        self.whole_from, (starts, stops) = recent[0][0], np.reshape(remembered, (-1, 2)).T
         kept = (v for v in old if (at := starts.searchsorted(v[1])) and stops[at - 1] > v[0])
         self.visits = [*kept, *recent]
 

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import copy
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Array
+from .._cluster.guard import Alarm, Guard
 from .._cluster.model import Model
 from .._core import Core
 from .._encode.features import Features, table_of
@@ -17,6 +19,12 @@ from .._kernels import binding
 _CHANGE = 6  # the cost of a change of label, in twice the log likelihood...
 _CHANGE_A_WINDOW = 4  # ...and more for each window that a reading is in
 _MOST_LEAD = 1e6  # of one row, so that a wild one does not round the others away
+
+
+class Labelled(NamedTuple):
+    ids: Array
+    distances: Array
+    alarms: list[Alarm]
 
 
 @dataclass
@@ -37,18 +45,27 @@ class Labeller:
     def __copy__(self) -> Labeller:
         return Labeller(copy.copy(self.windower), self.leads.copy(), self.label, self.distance)
 
-    def take(self, model: Model, rows: Array, columns: Features) -> tuple[Array, Array]:
-        """Each row's id and distance. With windows, they are those of the last to end."""
+    def take(
+        self, model: Model, rows: Array, columns: Features, guard: Guard | None = None
+    ) -> Labelled:
+        """With windows, a row has the id and the distance of the last to end."""
         table, windower = table_of(rows, columns), self.windower
         ends = np.arange(len(rows))[windower.ends if windower else slice(None)]
         tables = (table_of(*part) for part in windower.over(table)) if windower else [table]
         penalty = _CHANGE + _CHANGE_A_WINDOW * overlap_of(model.plan)
         labels, distances = [np.array([self.label])], [np.array([self.distance])]
+        alarms, n_taken = list[Alarm](), 0
         for own in tables:
-            for _, costs, distance in own.mapped(model.features, model.weigh):
+            for features in own.mapped(model.features, np.asarray):
+                _, costs, distance = model.weigh(features)
+                for alarm in (
+                    guard.take(model.baseline, features)[0] if guard and model.baseline else ()
+                ):
+                    alarms.append(alarm._replace(row=int(ends[n_taken + alarm.row])))
+                n_taken += len(features)
                 labels.append(binding.steady_path(costs.clip(max=_MOST_LEAD), penalty, self.leads))
                 distances.append(distance)
         last = ends.searchsorted(np.arange(len(rows)), "right")
         label, distance = np.concatenate(labels)[last], np.concatenate(distances)[last]
         self.label, self.distance = int(label[-1]), float(distance[-1])
-        return model.clusters["id"][label], distance
+        return Labelled(model.clusters["id"][label], distance, alarms)

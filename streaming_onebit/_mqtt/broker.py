@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import queue
 import threading
 import time
@@ -14,12 +15,14 @@ from .client import FOR_EVER, RETRY_SECONDS, Address, connected, properties
 MOST_IN_FLIGHT = 1000  # towards a receiver
 LOST_SESSION = "warning: the broker has lost the session, and any packets that waited in it"
 
+_QUIET = 0.25  # seconds of waiting for a message
 _ANSWER_SECONDS = 15
 _MOST_UNCONFIRMED = 100
 _LARGEST_MESSAGE = 2**28 - 1  # MQTT's own limit
 _OVERHEAD = 16  # at most, beside a message's topic and payload
 _NO_SUBSCRIBERS, _PROTOCOL_ERROR, _UNSUPPORTED_VERSION = 16, 130, 132
 _BAD_LOGIN = 134, 135
+_OF_A_WILL = 144, 154, 155  # its topic, its being retained, or its QoS
 _PASSING = 136, 137, 151, 159  # unavailable, busy, beyond a quota or a rate: later it may work
 _LONGEST_WAIT = 15  # seconds before another try
 # A receiver that is pushed out of its session is back by then, and pushes the newcomer out.
@@ -38,6 +41,7 @@ class Message(NamedTuple):
     number: int
     qos: int
     connection: int
+    received_at: float
 
 
 class _Sent(NamedTuple):
@@ -51,18 +55,25 @@ class Broker:
     """With a session, messages are kept and wait for `acknowledge`."""
 
     def __init__(
-        self, address: Address, log: Callable[[str], None], client_id: str, has_session: bool
+        self,
+        address: Address,
+        log: Callable[[str], None],
+        client_id: str,
+        has_session: bool,
+        will: tuple[str, bytes] | None = None,
     ) -> None:
         self.inbox = queue.SimpleQueue[Message]()
         self.had_session = self.is_connected = False
         self.n_unheard = 0  # messages that the broker took, and had nobody to give to
         self.connection = 0  # how many have ended
         self._address, self._log, self._id, self._has_session = address, log, client_id, has_session
+        self._will = will  # a topic and a payload, which the broker retains if the client dies
         self._changed = threading.Condition()
         self._version, self._may_be_older = 5, True
         self._terms: object = None  # what the broker last said of its limits
         self._is_ready = self._is_closing = self._is_busy = False
         self._failure: str | None = None
+        self._refusal = 0  # the reason code of the last connection that was refused
         self._unconfirmed: dict[int, _Sent] = {}  # by number
         self._put_off: list[_Sent] = []  # which the broker was too busy for
         self._pause = RETRY_SECONDS  # before those are sent again
@@ -77,6 +88,9 @@ class Broker:
                 self._connect()
             except _OlderBrokerError:
                 self._version = 4
+            except _WillRefusedError as error:
+                self._will = None
+                self._warn_once(f"{error}; trying without a will, so a crash will not show")
             except _BusyError as error:
                 self._warn_once(f"{error}; trying again")
                 time.sleep(pause := min(2 * pause, _LONGEST_WAIT))
@@ -157,6 +171,14 @@ class Broker:
     def unsubscribe(self, topics: str) -> None:
         self._client.unsubscribe(topics)
 
+    def waiting(self) -> list[Message]:
+        """Never waits for a full batch: the broker holds back more until these are acknowledged."""
+        messages: list[Message] = []
+        with contextlib.suppress(queue.Empty):
+            while len(messages) < MOST_IN_FLIGHT:
+                messages.append(self.inbox.get(block=not messages, timeout=_QUIET))
+        return messages
+
     def acknowledge(self, message: Message) -> None:
         # After a reconnection the number may belong to another message; this one comes again.
         if message.connection == self.connection:
@@ -198,6 +220,7 @@ class Broker:
             self._version,
             MOST_IN_FLIGHT,
             self._unreadable,
+            self._will,
         )
         client.on_connect, client.on_disconnect = self._connected, self._disconnected
         client.on_subscribe, client.on_publish = self._subscribed, self._published
@@ -222,6 +245,8 @@ class Broker:
             else:
                 self._fail(f"{self._address} closed the connection; {self._address.doubt}")
         self.__exit__()
+        if self._will and self._refusal in _OF_A_WILL:
+            raise _WillRefusedError(self._failure)
         kind = (
             _OlderBrokerError
             if self._may_be_older
@@ -235,6 +260,7 @@ class Broker:
         with self._changed:
             self._may_be_older &= reason.value == _UNSUPPORTED_VERSION
             if reason.is_failure:
+                self._refusal = reason.value
                 self._is_busy = reason.value in _PASSING
                 advice = f"; credentials come from {USERNAME} and {PASSWORD}" * (
                     reason.value in _BAD_LOGIN
@@ -341,11 +367,15 @@ class Broker:
         self._changed.notify_all()
 
     def _received(self, _: object, __: object, m: Any) -> None:
-        self.inbox.put(Message(m.topic, m.payload, m.mid, m.qos, self.connection))
+        self.inbox.put(Message(m.topic, m.payload, m.mid, m.qos, self.connection, time.monotonic()))
 
 
 class _OlderBrokerError(ConnectionError):
     """It turned down version 5, in words or by closing the connection."""
+
+
+class _WillRefusedError(ConnectionError):
+    """It may take a client without one."""
 
 
 class _BusyError(ConnectionError):

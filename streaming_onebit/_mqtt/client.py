@@ -75,6 +75,7 @@ def connected(
     version: int,
     window: int,
     unreadable: Callable[[], None],
+    will: tuple[str, bytes] | None,
 ) -> Any:
     """With a session, the broker keeps what comes while the client is away.
 
@@ -112,6 +113,8 @@ def connected(
             raise ValueError(
                 f"{files} must be PEM certificates, and a key that fits ({error})"
             ) from None
+    if will:
+        client.will_set(*will, qos=1, retain=True)
     client.reconnect_delay_set(RETRY_SECONDS, 15)
     terms = {}
     if version == 5 and has_session:

@@ -43,6 +43,8 @@ def event_message(event: Event, names: Mapping[int, Name]) -> bytes:
         report["name"] = name_of(event.cluster, names)
     if event.time is not None:
         report["time"] = event.time
+    if event.reason:
+        report |= {"columns": event.columns, "reason": event.reason}
     return encoded(report)
 
 

@@ -6,23 +6,17 @@ and the model knows which of those rows its checkpoint already holds.
 
 from __future__ import annotations
 
-import queue
-import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import msgspec
 
-from .._clusterer import OneBitClusterer, core_of
-from .._wire.section import PacketError, UnknownFeaturesError
-from .broker import LOST_SESSION, MOST_IN_FLIGHT, Broker, Message, RefusedError
+from .._wire.section import PacketError
+from .broker import LOST_SESSION, Message, RefusedError
 from .ends import Ends, topic_of_ends
-from .presence import discovery_messages, presence_after, presence_message
-from .reports import event_message, labels_messages
+from .station import Station
 
-_QUIET = 0.25  # seconds of waiting for a message
 _DRAINED = 1  # seconds without one, after which the broker's queue is taken to be empty
 _ASK_SECONDS = 60  # between requests for the ends of runs, while packets keep coming
 # Together these are `/#`, and no two overlap. On AWS IoT Core, `a/#` does not match `a` itself.
@@ -31,14 +25,7 @@ _BELOW = "", "/+", "/+/+", "/+/+/+/#"
 
 @dataclass
 class Service:
-    model: OneBitClusterer
-    broker: Broker
-    root: str
-    checkpoint: str | None
-    log: Callable[[str], None]
-    is_discoverable: bool = False  # by Home Assistant
-    stop: threading.Event = field(default_factory=threading.Event)
-    n_bad: int = 0
+    station: Station
     n_foreign: Counter[str] = field(default_factory=Counter)  # by the root of their topic
     _subscribed: int | None = None  # on which connection
     _ends: Ends = field(default_factory=Ends)
@@ -46,19 +33,29 @@ class Service:
     _has_news: bool = True  # whether a run may have ended since then
     _was_queued: bool = True  # whether a full queue may have kept the ends out
     _is_new: bool = False  # whether the runs that have ended so far were before its time
-    _refusals: set[str] = field(default_factory=set)  # that have been told
+
+    def __post_init__(self) -> None:
+        station = self.station
+        self.broker, self.root, self.log, self.stop = (
+            station.broker,
+            station.root,
+            station.log,
+            station.stop,
+        )
 
     def run(self) -> None:
         self._start()
         heard_at = time.monotonic()
         while not self.stop.is_set():
             self._subscribe()
-            if not self._serve(messages := self._waiting()):
+            if not self._serve(messages := self.broker.waiting()):
                 return
             now = time.monotonic()
             heard_at = now if messages or not self.broker.is_connected else heard_at
             is_drained = now > heard_at + _DRAINED
             self._count_ends(is_drained)
+            if self.broker.inbox.empty() and self.station.keep_watch():
+                self.station.keeper.save()
             is_due = self._has_news and now > self._asked_at + _ASK_SECONDS
             if self.broker.is_connected and (is_due or (is_drained and self._was_queued)):
                 self._was_queued &= not is_drained
@@ -66,13 +63,15 @@ class Service:
         # If nothing more is on its way, the last count can be complete.
         if self.broker.is_connected and self.broker.inbox.empty():
             self._ask_for_ends()
-            while (messages := self._waiting()) and not any(message.qos for message in messages):
+            while (messages := self.broker.waiting()) and not any(
+                message.qos for message in messages
+            ):
                 self._serve(messages)
             self._count_ends(not messages)
 
     def _start(self) -> None:
-        has_served = bool(core_of(self.model).presences)
-        self._is_new = not has_served and not (self.broker.had_session and self.checkpoint)
+        has_served = bool(self.station.core.presences)
+        self._is_new = not has_served and not (self.broker.had_session and self.station.keeper.path)
         if not self.broker.had_session:
             first = "the broker had no session for this receiver, so it kept no earlier packets"
             self.log(LOST_SESSION if has_served else first)
@@ -94,23 +93,11 @@ class Service:
         if has_answered:
             self._subscribed, self._was_queued = connection, True
             self._ask_for_ends()
-            for source in core_of(self.model).presences:  # the names may have changed
-                self._announce(source, is_first=True)
+            self.station.greet()
 
     def _unsubscribe(self, topic: str) -> None:
         for below in (*_BELOW, "/#"):
             self.broker.unsubscribe(topic + below)
-
-    def _announce(self, source: str, is_first: bool) -> None:
-        presence, names = core_of(self.model).presences[source], self.model.names
-        for message in (
-            discovery_messages(self.root, source) if is_first and self.is_discoverable else ()
-        ):
-            self.broker.retain(
-                *message, "Home Assistant will not find the sources", give_up=self.stop
-            )
-        message = presence_message(self.root, source, presence, names)
-        self.broker.retain(*message, "the present regimes are not kept", give_up=self.stop)
 
     def _ask_for_ends(self) -> None:
         """At QoS 0, so that they take no packet's place in the queue."""
@@ -121,43 +108,33 @@ class Service:
             self.log(f"warning: the loss of a run's last rows will not show, since {error}")
 
     def _count_ends(self, is_drained: bool) -> None:
-        receiver = core_of(self.model).receiver
-        before = self.model.link, len(receiver.origins)
+        receiver = self.station.core.receiver
+        before = receiver.link, len(receiver.origins)
         for end in self._ends.take(is_drained):
             try:
                 if lost := receiver.close(end.source, end.boot, end.end, self._is_new):
                     run = f"{end.source!r}, boot {end.boot}"
                     self.log(f"warning: the last {lost:,} rows of {run}, never came")
             except PacketError as error:
-                self._count_bad(error)
+                self.station.count_bad(error)
         self._is_new &= not is_drained
-        if self.checkpoint and before != (self.model.link, len(receiver.origins)):
-            self.model.save(self.checkpoint)
-
-    def _waiting(self) -> list[Message]:
-        """Never waits for a full batch: the broker holds back more until these are acknowledged."""
-        messages: list[Message] = []
-        try:
-            while len(messages) < MOST_IN_FLIGHT:
-                messages.append(self.broker.inbox.get(block=not messages, timeout=_QUIET))
-        except queue.Empty:
-            pass
-        return messages
+        if before != (receiver.link, len(receiver.origins)):
+            self.station.keeper.save()
 
     def _serve(self, messages: list[Message]) -> bool:
         """Whether they were seen through."""
         packets = [message.payload for message in messages if self._is_packet(message)]
-        changed = dict[str, bool]()
-        for packet in packets:
-            for topic, payload in self._reports(packet, changed):
-                self.broker.publish(topic, payload, self.stop)
-        for source, is_first in changed.items():
-            self._announce(source, is_first)
+        self.station.keeper.refresh()
+        for stretch in (
+            own for packet in packets for own in self.station.take(packet, is_heard=True)
+        ):
+            assert stretch.record is not None
+            self._ends.note_rows(stretch.record.source, stretch.record.boot)
         if not self.broker.confirmed(self.stop):
             self.log("stopped without a broker; it will send the last packets again")
             return False
-        if packets and self.checkpoint:
-            self.model.save(self.checkpoint)
+        if packets:
+            self.station.keeper.save()
         for message in messages:
             self.broker.acknowledge(message)
         self._has_news |= bool(packets)
@@ -173,7 +150,7 @@ class Service:
                 if message.payload:  # an empty one clears a retained message
                     self._ends.add(message.payload)
             except (ValueError, msgspec.DecodeError) as error:
-                self._count_bad(f"it is no end of a run: {error}")
+                self.station.count_bad(f"it is no end of a run: {error}")
             return False
         # The session was once used with another --topic.
         root = topic.rpartition("/packets/" if message.qos else "/ends/")[0]
@@ -183,41 +160,3 @@ class Service:
             self.broker.unsubscribe(topic_of_ends(root))
         self.n_foreign[root] += bool(message.qos)
         return False
-
-    def _count_bad(self, cause: object) -> None:
-        self.n_bad += 1
-        if self.n_bad < 10 or self.n_bad.bit_count() == 1:
-            self.log(f"bad message {self.n_bad:,}: {cause}")
-
-    def _reports(self, packet: bytes, changed: dict[str, bool]) -> Iterator[tuple[str, bytes]]:
-        """`changed` gets the sources whose regime has, and whether they are new."""
-        core, topic = core_of(self.model), f"{self.root}/labels"
-        n_events, waiting = core.model.engine.n_events, self.model.link.waiting_for
-        try:
-            stretches = core.receive(packet, with_distances=True)
-        except UnknownFeaturesError as error:
-            if str(error) not in self._refusals:
-                self._refusals.add(str(error))
-                self.log(f"warning: {error}")
-            return
-        except PacketError as error:
-            self._count_bad(error)
-            return
-        events, names = core.model.events(n_events), core.model.names
-        for stretch in stretches:
-            if not (record := stretch.record) or stretch.status == "duplicate":
-                continue
-            yield from (
-                (topic, part) for part in labels_messages(stretch, names, self.broker.room(topic))
-            )
-            self._ends.note_rows(record.source, record.boot)
-            before = core.presences.get(record.source)
-            if (
-                stretch.status != "late"
-                and (now := presence_after(before, stretch, events)) != before
-            ):
-                core.presences[record.source] = now
-                changed.setdefault(record.source, before is None)
-        yield from ((f"{self.root}/events", event_message(event, names)) for event in events)
-        for tag in set(self.model.link.waiting_for) - set(waiting):
-            self.log(f"waiting for calibration 0x{tag:08x}; its rows go unlabelled until it comes")

@@ -19,7 +19,7 @@ from .formats.keyed import SERIES, Keyed, keyed_file, keyed_stream
 from .formats.packet_file import is_packet_file, read_packets
 from .formats.serial_log import is_serial_log, may_be_serial_log, serial_rows
 from .formats.settings import skip_settings
-from .formats.workbook import read_workbook
+from .formats.workbook import is_workbook, read_workbook
 from .options import Options
 from .pivot.file import pivoted_file
 from .pivot.pipe import pivoted_stream
@@ -102,7 +102,7 @@ class _Opener:
             return read_npy(stream, remarks)
         if stream.starts_with(b"PAR1\x15"):
             return read_parquet(stream, remarks)
-        if stream.starts_with(b"PK\x03\x04"):
+        if is_workbook(stream):
             return read_workbook(stream, options, remarks)
         if is_wav(stream):
             return read_wav(stream, self.path, remarks)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
-from .._cluster.names import name_of
+from .._cluster.names import UNKNOWN, name_of
 from .._read.table.clock import DAY
 from .report import Report
 
@@ -54,7 +54,7 @@ def daily_columns(report: Report) -> dict[str, list[str]]:
     assert days is not None
     ids = report.ids * len(days.dates)
     columns = {"day": [date for date in days.dates for _ in report.ids]}
-    columns["cluster"] = list(map(str, ids))
+    columns["cluster"] = [str(max(i, UNKNOWN)) for i in ids]
     if report.names is not None:
         columns["name"] = [name_of(i, report.names) for i in ids]
     columns["hours"] = [f"{hours:.4f}".rstrip("0").rstrip(".") for hours in days.hours.flat]

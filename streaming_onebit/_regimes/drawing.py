@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
+from .._cluster.names import NO_DATA, UNKNOWN
 from .report import Report
 from .timeline import Timeline
 
@@ -16,6 +17,7 @@ _MOST_CHANNELS = 8
 # Tints of Okabe and Ito's colours, which the colour-blind can tell apart, and then of Tableau's.
 _COLOURS = "9fcbe8 f6d28a 9fdcc4 ebc4dc f8f3a6 c9bfe6 d3d3d3 d9c0ae c4eef2".split()  # noqa: SIM905
 _COLOURS += "cfe3a3 f9d9c4 b4c4f0 e6e0c0 f3b9b0 d5e6f7 b9d1c0 f7e0f5 e0c98f".split()  # noqa: SIM905
+_BLANK = "f2f2f2"
 _UNKNOWN = "c8102e"  # the only dark one, so it stands out with no sense of colour at all
 
 
@@ -34,7 +36,8 @@ class Axis(NamedTuple):
 
 def colour_of(regime: int) -> str:
     """By its id, so that it is the same on another day."""
-    return f"#{_UNKNOWN if regime < 0 else _COLOURS[regime % len(_COLOURS)]}"
+    own = {UNKNOWN: _UNKNOWN, NO_DATA: _BLANK}.get(regime, _COLOURS[regime % len(_COLOURS)])
+    return f"#{own}"
 
 
 def most_telling(report: Report) -> list[int]:

@@ -13,10 +13,10 @@ import numpy as np
 from .._checks import Array
 from .._extras import require
 from .._find.visits import starts_of
+from .._words import counted
 from .drawing import Axis, axis_of, colour_of, limits_without_glitches, most_telling
 from .report import Report
 from .tables import alarm_table, day_table, keys_of, regime_table
-from .words import counted
 
 plotting, models, embed, resources = (
     require(f"bokeh.{part}", "plot") for part in ("plotting", "models", "embed", "resources")
@@ -125,8 +125,8 @@ def _strips(report: Report, axis: Axis) -> Any:
     lasts = np.r_[starts[1:], len(report.labels)] - 1
     stops = lasts + np.r_[~axis.is_break, False][lasts]
     regimes = report.labels[(starts + lasts) // 2].astype(np.int32)
-    if report.ids[0] < 0:
-        regimes[np.minimum.reduceat(report.labels, starts) == 0] = 0
+    if (place := report.place_of_unknown) is not None:
+        regimes[np.logical_or.reduceat(report.labels == place, starts)] = place
     return models.ColumnDataSource(
         {"start": axis.places[starts], "stop": axis.places[stops], "regime": regimes}
     )
@@ -153,10 +153,11 @@ def _figure(report: Report, signals: Any, strips: Any, j: int, across: Any, is_d
     colours = models.LinearColorMapper(palette=palette, low=-0.5, high=len(palette) - 0.5)
     fill = {"field": "regime", "transform": colours}
     figure.vstrip("start", "stop", source=strips, fill_color=fill, line_color=None)
-    if report.ids[0] < 0:  # hatched, and with an outline that shows however brief it is
-        unknown = models.CDSView(filter=models.BooleanFilter(strips.data["regime"] == 0))
+    # The unknown is hatched, and has an outline that shows however brief it is.
+    if (place := report.place_of_unknown) is not None:
+        unknown = models.CDSView(filter=models.BooleanFilter(strips.data["regime"] == place))
         marks = {"hatch_pattern": "/", "hatch_color": "white", "line_width": 2}
-        figure.vstrip("start", "stop", source=strips, view=unknown, color=palette[0], **marks)
+        figure.vstrip("start", "stop", source=strips, view=unknown, color=palette[place], **marks)
     mode = "before" if report.timeline.is_newest_first else "after"  # a value holds until the next
     figure.step("x", f"y{j}", source=signals, mode=mode, color="black", line_width=0.7)
     return figure

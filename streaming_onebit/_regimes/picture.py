@@ -87,9 +87,9 @@ def _shading(places: Array, is_break: Array, report: Report, palette: Array) -> 
     rows = (np.searchsorted(np.maximum.accumulate(places), middles, "right") - 1).clip(min=0)
     colours = palette[labels[rows]]
     colours[:, 3] = ~np.r_[is_break, False][rows]
-    if report.ids[0] < 0:  # however brief, the unknown gets a pixel
-        unknown = np.unique(np.searchsorted(middles, places[labels == 0]))
-        colours[(unknown[:, None] + np.arange(-2, 1)).clip(0, _BUCKETS - 1)] = palette[0]
+    if (place := report.place_of_unknown) is not None:  # however brief, it gets a pixel
+        unknown = np.unique(np.searchsorted(middles, places[labels == place]))
+        colours[(unknown[:, None] + np.arange(-2, 1)).clip(0, _BUCKETS - 1)] = palette[place]
     return np.asarray(colours[None])
 
 

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from .._checks import Array
-from .._cluster.names import Name, title_of
+from .._cluster.names import UNKNOWN, Name, title_of
 from .._find.visits import starts_of
+from .._segment import Episode
 from .log import Log
 from .timeline import Timeline
 from .traits import Trait, traits_of
@@ -20,10 +21,11 @@ from .traits import Trait, traits_of
 @dataclass(frozen=True)
 class Report:
     timeline: Timeline
-    ids: list[int]  # of the regimes that have rows, in order; -1 for the unknown
+    ids: list[int]  # of the regimes that have rows, in order; NO_DATA and UNKNOWN come first
     labels: Array  # each row's place among those
     traits: list[list[Trait]]
     names: Mapping[int, Name] | None  # if they are a model's
+    alarms: Sequence[Episode] = ()
 
     @classmethod
     def of(
@@ -34,6 +36,18 @@ class Report:
         labels = np.repeat(visited, np.diff(starts))
         timeline = Timeline.of(log, labels)
         return cls(timeline, present.tolist(), labels, traits_of(timeline, labels, meters), names)
+
+    def span_of(self, alarm: Episode) -> tuple[str, str, str]:
+        """Its start, its end and its length, in words."""
+        timeline, log = self.timeline, self.timeline.log
+        rows = (alarm.start, alarm.stop - 1)[:: -1 if timeline.is_newest_first else 1]
+        first, last = ("row " * (not log.clock) + log.stamp(row) for row in rows)
+        length = float(timeline.durations[alarm.start : alarm.stop].sum())
+        return first, last, timeline.described(length)
+
+    @property
+    def place_of_unknown(self) -> int | None:
+        return self.ids.index(UNKNOWN) if UNKNOWN in self.ids else None
 
     @cached_property
     def visits(self) -> list[Array]:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import csv
 import os
+import re
 from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,36 +11,39 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
-from .._cluster.names import Name, name_of
+from .._cluster.names import NO_DATA, UNKNOWN, Name, name_of
 from .._find.visits import starts_of
+from .._read.formats.headed import read_headed
 from .._read.numbers import as_numbers
-from .._read.options import name_key
-from .._read.source import InputError, Remarks
-from .._read.table.clock import DAY, Clock
-from .._read.text.encoding import decoded
-from .._read.text.stream import Stream
+from .._read.source import InputError
+from .._read.table.clock import DAY, Clock, serial_seconds
 from .log import Log
 from .report import Report
 
 _SLACK = 1e-6  # seconds, or rows
+_SERIAL_DAYS = 25_569, 80_000  # 1970 to 2119, as spreadsheets count
 
 
 class _Segment(NamedTuple):
     line: int
     cells: dict[str, str]  # by their columns' keys
+    spelling: str | None = None  # of its name, on all lines
 
     @property
     def id(self) -> int | None:
-        text = self.cells.get("cluster", "")
-        return int(text) if text.isascii() and text.isdecimal() and len(text) < 10 else None
+        found = re.fullmatch(r"([0-9]{1,9})([.,]0*)?", self.cells.get("cluster", ""))
+        return int(found[1]) if found else None
 
     @property
     def name(self) -> str | None:
-        """None if its rows are to be left out."""
-        text = self.cells.get("name") or self.cells.get("cluster", "")
-        if not self.cells.get("name") and self.id is not None:
-            return name_of(self.id, {})
-        return None if text in ("", "-1", name_of(-1, {})) else text
+        """None if its rows are to be left out. One that is typed over the id is the newer."""
+        cluster, name = (self.cells.get(key, "") for key in ("cluster", "name"))
+        if self.id is not None:
+            name = name or name_of(self.id, {})
+        elif not re.fullmatch(r"([-\u2212]1([.,]0*)?)?", cluster):
+            name = cluster
+        is_none = _folded(name) in ("", "-1", name_of(UNKNOWN, {}), name_of(NO_DATA, {}))
+        return None if is_none else self.spelling or name
 
 
 def segments_of(report: Report) -> dict[str, list[str]]:
@@ -55,7 +58,7 @@ def segments_of(report: Report) -> dict[str, list[str]]:
     columns["start"], columns["end"] = (list(map(log.stamp, rows.tolist())) for rows in ends)
     columns["rows"], columns["cluster"] = (
         list(map(str, np.diff(starts).tolist())),
-        list(map(str, ids)),
+        [str(max(i, UNKNOWN)) for i in ids],
     )
     if report.names is not None:
         columns["name"] = [name_of(i, report.names) for i in ids]
@@ -80,25 +83,24 @@ def labels_from(path: str, log: Log) -> tuple[Array, dict[int, Name]]:
 
 
 def _read(path: str) -> list[_Segment]:
-    with open(path, "rb") as file:
-        lines = "".join(decoded(Stream(file), None, Remarks())).splitlines(keepends=True)
-    for delimiter in ",;\t":
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-        try:
-            rows = [(reader.line_num, row) for row in reader if any(map(str.strip, row))]
-        except csv.Error as error:
-            raise InputError(f"line {reader.line_num} is no CSV ({error})") from None
-        at = 1 if rows and rows[0][1][0].startswith("sep=") else 0  # Excel's hint
-        keys = list(map(name_key, rows[at][1])) if len(rows) > at else []
-        if {"start", "end"} <= set(keys) and {"cluster", "name"} & set(keys):
-            cells = (
-                (line, [cell.strip().removeprefix("'") for cell in row])
-                for line, row in rows[at + 1 :]
-            )
-            return [_Segment(line, dict(zip(keys, row, strict=False))) for line, row in cells]
-    raise InputError(
-        "it needs the columns start, end, and cluster or name, as `regimes` writes them"
-    )
+    def is_header(keys: list[str]) -> bool:
+        return {"start", "end"} <= set(keys) and not {"cluster", "name"}.isdisjoint(keys)
+
+    if not (table := read_headed(path, is_header)):
+        raise InputError(
+            "it needs the columns start, end, and cluster or name, as `regimes` writes them"
+        )
+    keys, records = table
+    cells = ((line, (cell.strip().removeprefix("'") for cell in row)) for line, row in records)
+    segments = [_Segment(line, dict(zip(keys, row, strict=False))) for line, row in cells]
+    spellings = dict[str, str]()  # IDLE is idle, as most lines spell it
+    for name, _ in Counter(own.name for own in segments if own.name).most_common():
+        spellings.setdefault(_folded(name), name)
+    return [own._replace(spelling=spellings.get(_folded(own.name or ""))) for own in segments]
+
+
+def _folded(name: str) -> str:
+    return " ".join(name.casefold().split())
 
 
 def _names(segments: list[_Segment]) -> dict[int, Name]:
@@ -155,12 +157,23 @@ def _rows_of(segments: list[_Segment], log: Log) -> list[Array]:
     return found
 
 
+def _digits_of(log: Log) -> int:
+    """A serial date has few digits of a second, so it is rounded as the log's times are."""
+    return 3 if (log.times % 1 > 0).any() else 0
+
+
 def _places(segments: list[_Segment], log: Log) -> Array:
     """(segments, 2): each one's start and end, on the log's clock or in its rows."""
     texts = [own.cells.get(key, "") for own in segments for key in ("start", "end")]
     clock = Clock([0], 1) if log.clock is None else log.clock.for_stamps()
     decimal = "," if clock.scale and any("," in text for text in texts) else None
     both = replace(clock, decimal=decimal, day_first=None).read([texts])
+    if clock.is_date and not clock.is_serial:  # a spreadsheet may have made numbers of the dates
+        days = as_numbers(texts, "," if any("," in text for text in texts) else ".")
+        is_serial = (days > _SERIAL_DAYS[0]) & (days < _SERIAL_DAYS[1])
+        both = np.where(
+            is_serial[:, None], serial_seconds(days).round(_digits_of(log))[:, None], both
+        )
     both = both + DAY * np.isin(both + DAY, log.midnights)
     low, high = np.nanmin(log.times), np.nanmax(log.times)
     places = both[:, ((low - 60 <= both) & (both <= high)).sum(axis=0).argmax()]

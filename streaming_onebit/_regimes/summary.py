@@ -6,16 +6,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._cluster.names import name_of
+from .._cluster.names import NO_DATA, name_of
 from .._find.search import Finding
+from .._words import counted, listed, percent
 from .log import Log
 from .report import Report
 from .timeline import Timeline
 from .traits import Trait, drifting
 from .wording import Wording
-from .words import counted, listed, percent
 
 _COMING_BACK = 4  # visits a regime; levels with so many are no stages of a drift
+_MOST_ALARMS = 10
 _FAR_LONGER = 5  # times the median visit: then the longest is given too
 
 
@@ -26,7 +27,7 @@ def regime_lines(report: Report) -> Iterator[str]:
         stays += f" {described(usual := float(np.median(lengths)))}"
         if lengths.max() > _FAR_LONGER * usual:
             stays += f", at most {described(lengths.max())}"
-        if len(report.ids) > 1:
+        if len(set(report.ids) - {NO_DATA}) > 1 and report.ids[regime] != NO_DATA:
             stays += f"; {reasons(report, regime) or 'only the shape of its signals sets it apart'}"
         yield f"{title}: {percent(report.shares[regime])} of the time, {stays}"
 
@@ -34,6 +35,20 @@ def regime_lines(report: Report) -> Iterator[str]:
 def reasons(report: Report, regime: int) -> str:
     """What sets apart the one in this place."""
     return ", ".join(_reason(report, trait) for trait in report.traits[regime])
+
+
+def news_of(report: Report, regime: int) -> str:
+    """What follows the title of a regime that has just been found."""
+    why = reasons(report, report.ids.index(regime)) if regime in report.ids else ""
+    return ", new" + f": {why}" * bool(why)
+
+
+def alarm_lines(report: Report) -> Iterator[str]:
+    for alarm in report.alarms[:_MOST_ALARMS]:
+        start, length = report.span_of(alarm)[::2]
+        yield f"alarm at {start}, for {length}: {alarm.reason}"
+    if (n_more := len(report.alarms) - _MOST_ALARMS) > 0:
+        yield f"and {counted(n_more, 'more alarm')}; --plot REPORT.html lists them"
 
 
 def scale_lines(timeline: Timeline, found: Finding) -> Iterator[str]:
@@ -102,5 +117,7 @@ def _reason(report: Report, trait: Trait) -> str:
     wording = Wording.of(trait, report.timeline)
     here, there = (wording.values[own] for own in (trait.regime, trait.other))
     other = name_of(report.ids[trait.other], report.names or {})
-    against = f"elsewhere {there}" if len(report.ids) == 2 else f"{there} in {other}"
+    against = (
+        f"elsewhere {there}" if len(set(report.ids) - {NO_DATA}) == 2 else f"{there} in {other}"
+    )
     return f"{wording.subject} {wording.verb}{here} ({against})"

@@ -9,13 +9,12 @@ from typing import TypeVar
 import numpy as np
 
 from .._checks import Array
-from .._cluster.names import name_of
-from .._find.visits import starts_of
+from .._cluster.names import UNKNOWN, name_of
+from .._words import percent
 from .days import Days
 from .drawing import colour_of
 from .report import Report
 from .wording import Wording
-from .words import percent
 
 _MOST_TRAITS = 6
 _MOST_LINES = 1000  # of days or of alarms, so that the page stays small
@@ -61,24 +60,19 @@ def day_table(report: Report) -> str:
 
 
 def alarm_table(report: Report) -> str:
-    """The stretches that fit no regime of the model. Empty if there is no model."""
+    """Empty if there is no model."""
     if report.names is None:
         return ""
-    if report.ids[0] >= 0:
-        return "<p>None: every row fits a regime of the model.</p>"
-    log, timeline, edges = report.timeline.log, report.timeline, starts_of(report.labels)
-    order = slice(None, None, -1 if timeline.is_newest_first else 1)
-    ends = np.column_stack([edges[:-1], edges[1:] - 1])[report.labels[edges[:-1]] == 0]
-    alarms = list(zip(ends[order, order].tolist(), report.visits[0][order], strict=True))
-    rows = [
-        map(escape, (log.stamp(first), log.stamp(last), timeline.described(length)))
-        for (first, last), length in alarms[-_MOST_LINES:]
-    ]
-    return _table(["From", "To", "Length"], rows) + _left_out(len(alarms), "alarms")
+    if not report.alarms:
+        return "<p>None.</p>"
+    alarms = report.alarms[:: -1 if report.timeline.is_newest_first else 1]
+    rows = [map(escape, (*report.span_of(own), own.reason)) for own in alarms[-_MOST_LINES:]]
+    return _table(["From", "To", "Length", "Why"], rows) + _left_out(len(alarms), "alarms")
 
 
 def _unknown_last(report: Report, items: list[T]) -> list[T]:
-    return [*items[1:], items[0]] if report.ids[0] < 0 else items
+    count = sum(i < 0 for i in report.ids)
+    return [*items[count:], *items[:count][::-1]]
 
 
 def _bar(report: Report, hours: Array) -> str:
@@ -89,7 +83,7 @@ def _bar(report: Report, hours: Array) -> str:
 
 def _box(regime: int, width: float) -> str:
     fill = colour_of(regime)
-    if regime < 0:
+    if regime == UNKNOWN:
         fill += " repeating-linear-gradient(135deg, transparent 0 5px, white 5px 6px)"
     size = f"width: {width:.2f}em; min-width: 2px; height: 1em; vertical-align: -.15em"
     return f'<span style="display: inline-block; {size}; background: {fill}"></span>'

@@ -13,8 +13,8 @@ import numpy as np
 from .._checks import Array
 from .._find.signals import sampled
 from .._find.visits import starts_of
+from .._words import counted, number, seconds
 from .log import Log
-from .words import counted, number, seconds
 
 _LONG = 50  # times the steps around it
 _AROUND = 5  # steps on each side, of which the third longest is the usual one there

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._words import number
 from .timeline import Timeline
 from .traits import Trait
-from .words import number
 
 
 class Wording(NamedTuple):

@@ -54,7 +54,7 @@ def rehearsed(core: Core, table: Table, is_timed: bool) -> Rehearsal:
         for packet in filter(None, [*packets, sensor.flush() if start == table.n_rows else b""]):
             n_events = core.model.engine.n_events
             labels += [stretch.labels for stretch in core.receive(packet)]
-            n_alarms += sum(event.kind == ALARMS[0] for event in core.model.events(n_events))
+            n_alarms += sum(event.kind in ALARMS for event in core.model.events(n_events))
             n_bytes += len(packet) * is_counted
         if is_counted:
             n_readings = start * table.width

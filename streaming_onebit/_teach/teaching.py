@@ -9,12 +9,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._checks import Array
+from .._cluster.baseline import Baseline
+from .._cluster.judging import baseline_of
 from .._cluster.metric import Metric
 from .._cluster.model import Model
 from .._cluster.names import Name
 from .._core import Core
 from .._encode.encoder import Encoder, Run
-from .._encode.features import Features, Table, positions, rearranged
+from .._encode.features import Features, Table, positions, rearranged, table_of
 from .._encode.windows import Plan, channel_of, overlap_of
 from .._find.signals import sampled
 from .._kernels import binding
@@ -32,19 +34,43 @@ _MOST_WIDENING = 9  # of a regime's reach for their sake, squared
 def teach(core: Core, table: Table, labels: Array, names: dict[int, Name]) -> None:
     """`labels` holds each row's place among the `names`, or -1."""
     model, encoder, plan = core.model, core.encoder, core.encoder.plan
-    if plan and plan.length > table.n_rows:
-        raise ValueError(f"window={plan.length} is longer than X, which has {table.n_rows} rows")
+    check_window_fits(plan, table)
     runs = encoder.encode_table(table)
     features, values = _features(encoder, table)
     members = _members(labels, len(names), plan, len(values))
     most = min(_MOST_ROWS, max(_MOST_ENTRIES // (len(names) * len(features)), 16))
-    samples = [_tidied(values[sampled(own, most)]) for own in members]
-    known = np.repeat(np.arange(len(names)), list(map(len, samples)))
+    samples = [tidied(values[sampled(own, most)]) for own in members]
     rows = np.concatenate(samples)
     is_seen = ~np.isnan(rows).all(axis=0)
     origin = np.nanmean(np.where(is_seen, rows, 0), axis=0)
-    unit, grain = _scales(encoder, features, origin, is_seen & ~_are_meters(table, features, plan))
-    rows = np.nan_to_num((rows - origin) / unit)
+    unit, grain = scales_of(
+        encoder, features, origin, is_seen & ~_are_meters(table, features, plan)
+    )
+    fit(core, features, samples, np.array(list(map(len, members))), (origin, unit, grain), names)
+    _remember(model, runs, members)
+    model.drop_engine()
+    model.engine.regroup(0)
+    _widen(model, values, labels if plan is None else labels[_middles(plan, len(values))])
+    model.set_names(names, list(names))
+
+
+def check_window_fits(plan: Plan | None, table: Table) -> None:
+    if plan and plan.length > table.n_rows:
+        raise ValueError(f"window={plan.length} is longer than X, which has {table.n_rows} rows")
+
+
+def fit(
+    core: Core,
+    features: Features,
+    samples: list[Array],
+    sizes: Array,
+    scales: tuple[Array, Array, Array],
+    names: dict[int, Name],
+) -> None:
+    """From each regime's samples and number of rows, and each feature's origin, unit and grain."""
+    model, plan, (origin, unit, grain) = core.model, core.encoder.plan, scales
+    known = np.repeat(np.arange(len(names)), list(map(len, samples)))
+    rows = np.nan_to_num((np.concatenate(samples) - origin) / unit)
     lesson = lesson_of(rows, known, grain, bool(plan), model.settings.n_cells)
 
     model.make_room(features, origin, 0)
@@ -53,17 +79,37 @@ def teach(core: Core, table: Table, labels: Array, names: dict[int, Name]) -> No
     clock["n_clusters"], clock["n_cells"], clock["n_events"] = len(names), len(lesson.homes), 0
     clock["next_id"], model.clusters["id"] = max(names) + 1, list(names)
     # A long recording weighs no more than a stream of which the past has faded.
-    worth = min(model.settings.halflife / np.log(2) / sum(map(len, members)), 1)
+    worth = min(model.settings.halflife / np.log(2) / sizes.sum(), 1)
     for part, home in enumerate(lesson.homes):
         own = rows[lesson.parts == part]
-        weights = np.full(len(own), worth * len(members[home]) / len(samples[home]))
+        weights = np.full(len(own), worth * sizes[home] / len(samples[home]))
         state.set_cell(part, home, own, weights, np.zeros(len(own)))
     model.metric = Metric.padded(lesson.axes, lesson.variances, lesson.reaches)
-    _remember(model, runs, members)
-    model.drop_engine()
-    model.engine.regroup(0)
-    _widen(model, values, labels if plan is None else labels[_middles(plan, len(values))])
-    model.set_names(names, list(names))
+
+
+def baseline_for(core: Core, table: Table, labels: Array) -> Baseline:
+    """Of a model that has been taught these rows, or others of the same regimes."""
+    rows, members = _features_and_members(core, table, labels)
+    places = np.full(len(rows), -1)
+    for regime, own in enumerate(members):
+        places[own] = regime
+    if core.plan:  # windows across a border are healthy too
+        places = np.where(places < 0, labels[_middles(core.plan, len(rows))], places)
+    lacking = [regime for regime in range(len(members)) if regime not in places]
+    rows = np.vstack([rows, *(rows[members[regime][0]] for regime in lacking)])
+    return baseline_of(core.model, rows, np.r_[places, lacking].astype(int), bool(core.plan))
+
+
+def _features_and_members(core: Core, table: Table, labels: Array) -> tuple[Array, list[Array]]:
+    """The rows or windows under the model's features, and which are each regime's."""
+    tables = [table]
+    if windower := core.windower():
+        windower.restart()
+        tables = [table_of(*part) for part in windower.over(table)]
+    rows = np.concatenate(
+        [own for part in tables for own in part.mapped(core.features, np.asarray)]
+    )
+    return rows, _members(labels, labels.max() + 1, core.plan, len(rows))
 
 
 def _features(encoder: Encoder, table: Table) -> tuple[Features, Array]:
@@ -93,7 +139,7 @@ def _members(labels: Array, n_regimes: int, plan: Plan | None, n_codes: int) -> 
     return [own if len(own) else np.unique(nearest[labels == r]) for r, own in enumerate(members)]
 
 
-def _tidied(rows: Array) -> Array:
+def tidied(rows: Array) -> Array:
     """One regime's rows, with glitches held in, and gaps filled where it has any reading."""
     ordered, counts = np.sort(rows.astype(float), axis=0), (~np.isnan(rows)).sum(axis=0)
     spare, each = np.ceil(_GLITCHES * counts).astype(int) * (counts > 20), np.arange(rows.shape[1])
@@ -114,7 +160,7 @@ def _are_meters(table: Table, features: Features, plan: Plan | None) -> Array:
     return np.array([feature in meters for feature in features])
 
 
-def _scales(
+def scales_of(
     encoder: Encoder, features: Features, origin: Array, counts: Array
 ) -> tuple[Array, Array]:
     """The features' units, which are the sensor's, and their least variances in those."""
@@ -159,7 +205,7 @@ def _remember(model: Model, runs: list[Run], members: list[Array]) -> None:
 
 
 def _widen(model: Model, values: Array, labels: Array) -> None:
-    """What a regime's own rows do, such as settling after a change, must raise no alarm."""
+    """What a regime's own rows do, such as settling after a change, must not count as far."""
     assert model.metric is not None
     n_rows, squares = model.engine.rows_to_alarm, model.engine.weigh(values)[1]
     if len(squares) < n_rows:

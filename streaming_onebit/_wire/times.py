@@ -37,6 +37,10 @@ class Times:
         offsets = ticks - _line(int(ticks[0]), int(ticks[-1] - ticks[0]), len(ticks))
         return int(np.abs(offsets).max()) <= (self.unit == 2)
 
+    @property
+    def last_seconds(self) -> float:
+        return float(self.ticks[-1] / 1000**self.unit)
+
     def followed_by(self, later: Times) -> Times | None:
         """None if they cannot be counted in one kind of tick."""
         unit, both = max(self.unit, later.unit), (self, later)
@@ -107,7 +111,9 @@ class Times:
 
 def times_of(given: Any, n_rows: int) -> Times:
     """From dates, with a zone or without, or from numbers. They are kept to a microsecond."""
-    zone = getattr(getattr(given, "dtype", None), "time_zone", None)  # Polars drops it on the way
+    # Polars and Arrow drop the zone on the way to NumPy.
+    polars, arrow = (getattr(given, name, None) for name in ("dtype", "type"))
+    zone = getattr(polars, "time_zone", None) or getattr(arrow, "tz", None)
     values = np.asarray(given)
     if values.shape != (n_rows,):
         raise ValueError(f"times must hold one for each of {n_rows} rows, got shape {values.shape}")

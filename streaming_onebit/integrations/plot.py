@@ -29,6 +29,8 @@ _MARKERS = {
     "retired": "x",
     "unknown": ">",
     "known": "<",
+    "drift": "s",
+    "no_data": "o",
 }
 
 

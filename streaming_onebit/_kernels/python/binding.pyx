@@ -34,6 +34,7 @@ include "dicts.pxi"
 include "decimals.pxi"
 include "finder.pxi"
 include "blocks.pxi"
+include "guard.pxi"
 
 LARGEST = OB_LARGEST  # a row with a larger value raises OverflowError
 LANDMARKS = OB_LANDMARKS

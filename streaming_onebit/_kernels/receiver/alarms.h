@@ -1,4 +1,5 @@
-/* A condition that no regime fits: an event when it starts, and another when it ends. */
+/* Rows that fit no cluster. A model without names has an event when they start, and another when they end.
+ * One with names only keeps them out of its centres, and gets its alarms from guard.h. */
 #ifndef OB_ALARMS_H
 #define OB_ALARMS_H
 
@@ -66,6 +67,15 @@ static inline int may_be_clipped(const ob_codec *codec, const uint8_t *code)
     return rms * rms * (float)codec->width > codec->clip * codec->clip;
 }
 
+static inline int64_t farthest_feature(const ob_model *m, size_t cluster)
+{
+    const float *centre = centre_of(m, cluster);
+    size_t farthest = 0;
+    for (size_t j = 1; j < m->features; j++)
+        if (fabsf(m->row[j] - centre[j]) > fabsf(m->row[farthest] - centre[farthest])) farthest = j;
+    return (int64_t)farthest;
+}
+
 /* Rows that do not fit count up, and others down. Returns whether this one is above suspicion. */
 static inline int watch(ob_model *m, ob_track *track, const ob_codec *codec, const uint8_t *code, float squared_distance, size_t label)
 {
@@ -75,7 +85,8 @@ static inline int watch(ob_model *m, ob_track *track, const ob_codec *codec, con
     track->n_far = n_far < 0 ? 0 : n_far < enough ? n_far : enough;
     if (track->is_unknown ? !track->n_far : track->n_far >= enough) {
         track->is_unknown = !track->is_unknown;
-        record_event(m, track->is_unknown ? OB_UNKNOWN : OB_KNOWN, m->clusters[label].id, -1);
+        int64_t culprit = track->is_unknown ? farthest_feature(m, label) : -1;
+        if (!m->clock->is_pinned) record_event(m, track->is_unknown ? OB_UNKNOWN : OB_KNOWN, m->clusters[label].id, culprit);
     }
     return !track->n_far;
 }

@@ -22,6 +22,14 @@ _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})([0-9]{1,7}):([A-Z]{1,3})[0-9
 _MOST_SHARED_TEXT = 2**28  # bytes; it is the part that must be held in memory
 
 
+def is_workbook(stream: Stream) -> bool:
+    return stream.starts_with(b"PK\x03\x04")
+
+
+def sheets_in(stream: Stream, options: Options, remarks: Remarks) -> Iterator[Lines]:
+    return (_lines(sheet, options, remarks) for sheet in _opened(stream).worksheets)
+
+
 def read_workbook(stream: Stream, options: Options, remarks: Remarks) -> Source:
     book = _opened(stream)
     sheets = {sheet.title: sheet for sheet in book.worksheets}

@@ -90,7 +90,7 @@ class Clock:
             both = as_numbers(days, self.decimal) + as_numbers(
                 [p or "0" for p in parts], self.decimal
             )
-            seconds = ((both - _SERIAL_EPOCH) * DAY).round(3)
+            seconds = serial_seconds(both)
         else:
             seconds = as_numbers(columns[self.columns[0]], self.decimal) * self.scale
         return np.broadcast_to(seconds[:, None], (len(seconds), 2))
@@ -179,6 +179,10 @@ class Clock:
     def _first_zone(self, offset: float) -> float:
         self.zone = offset if self.zone is None else self.zone
         return self.zone
+
+
+def serial_seconds(days: Array) -> Array:
+    return ((days - _SERIAL_EPOCH) * DAY).round(3)
 
 
 def without_midnight(date: str) -> str:
