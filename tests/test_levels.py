@@ -161,7 +161,23 @@ def naive_modes(rows, noise, least_separation):
     ]:
         i = min(close)[1]
         cells[i : i + 2] = [np.concatenate(cells[i : i + 2])]
-    return [(0, low.mean(), high.mean(), separation(low, high)) for low, high in pairwise(cells)]
+    pairs, heaviest = (
+        [*pairwise(cells)],
+        sorted(sorted(range(len(cells)), key=lambda i: -len(cells[i]))[:2]),
+    )
+    ends, passing = (
+        [cells[i] for i in heaviest],
+        sum(map(len, cells[heaviest[0] + 1 : heaviest[-1]])),
+    )
+    pairs += [ends] * (0 < passing < min(*map(len, ends), 0.02 * sum(map(len, ends))))
+    return [(0, low.mean(), high.mean(), separation(low, high)) for low, high in pairs]
+
+
+def test_a_few_rows_on_the_way_hide_no_outage(rng):
+    flow, outage = rng.normal(102, 2, 1300), [90, 56, 56, *[24] * 10, 56, 56, 90]
+    for start in (100, 220, 870):
+        flow[start : start + 16] = outage
+    assert np.count_nonzero(np.diff(labels_of(flow, window=None))) == 6
 
 
 @pytest.mark.parametrize("seed", range(12))

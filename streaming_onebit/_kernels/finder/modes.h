@@ -7,6 +7,7 @@
 #include <string.h>
 
 #define OB_MOST_MODES 16
+#define OB_PASSING 0.02 /* of two modes' rows; more between them may be a state */
 
 /* Running sums over the values, from 0: of their weights, and of the weighted values and squares. */
 typedef struct {
@@ -67,8 +68,29 @@ static size_t cut_finely(ob_running values, size_t count, size_t *edges)
     return n_cells;
 }
 
-/* For each two neighbouring modes, `out` gets their means and their separation: the gap over their
- * standard deviation, or over that of all the modes if that is more, and with `noise` added.
+/* Their means and their separation: the gap over their standard deviation, or over `pooled` if that is more. */
+static double describe(ob_mode low, ob_mode high, double pooled, double noise, double *out)
+{
+    out[0] = low.mean, out[1] = high.mean;
+    return out[2] = (high.mean - low.mean) / sqrt(fmax((low.variance + high.variance) / 2, pooled) + noise * noise);
+}
+
+/* A few rows on the way between two levels make modes of their own, none of which is far from the next.
+ * So the two heaviest modes are a pair too, if those between them are so few. */
+static size_t across_passage(const ob_mode *modes, size_t n_modes, double pooled, double noise, double *out)
+{
+    size_t first = 0, second = n_modes - 1;
+    for (size_t i = 0; i < n_modes; i++) first = modes[i].weight > modes[first].weight ? i : first;
+    second = first == second ? 0 : second;
+    for (size_t i = 0; i < n_modes; i++) second = i != first && modes[i].weight > modes[second].weight ? i : second;
+    size_t low = first < second ? first : second, high = first + second - low;
+    double passing = 0, mass = modes[low].weight + modes[high].weight;
+    for (size_t i = low + 1; i < high; i++) passing += modes[i].weight;
+    describe(modes[low], modes[high], pooled, noise, out);
+    return passing > 0 && passing < fmin(modes[second].weight, OB_PASSING * mass);
+}
+
+/* `out` gets each two neighbouring modes, whose variance is at least that of all the modes.
  * Returns the number of such pairs. */
 static size_t ob_modes(ob_running values, size_t count, double noise, double least_separation, double least_weight,
                        double *out)
@@ -84,13 +106,11 @@ static size_t ob_modes(ob_running values, size_t count, double noise, double lea
         }
         for (size_t i = 1; i < n_modes; i++) {
             ob_mode low = modes[i - 1], high = modes[i];
-            double variance = fmax((low.variance + high.variance) / 2, pooled) + noise * noise;
-            double separation = (high.mean - low.mean) / sqrt(variance), cost = squares_between(low, high);
+            double separation = describe(low, high, pooled, noise, out + 3 * i - 3), cost = squares_between(low, high);
             int is_apart = separation >= least_separation && fmin(low.weight, high.weight) >= least_weight;
             if (!is_apart && cost < least_cost) least_cost = cost, joined = i;
-            out[3 * i - 3] = low.mean, out[3 * i - 2] = high.mean, out[3 * i - 1] = separation;
         }
-        if (!joined) return n_modes - 1;
+        if (!joined) return n_modes - 1 + across_passage(modes, n_modes, pooled, noise, out + 3 * n_modes - 3);
         memmove(edges + joined, edges + joined + 1, (n_modes - joined) * sizeof *edges);
     }
 }
