@@ -1,10 +1,14 @@
-"""How soon a fault raises an alarm from bits, and how often a healthy day does; and what labels
-teach.
+"""Names and alarms from blocks: a model is taught one log, and follows a later, healthy one.
 
-Each day comes from a new sensor. A folder holds .npz pairs: X, y, later_X, later_y and window.
+A fault stretches the column that best tells the states apart, away from its lowest state: by half
+at once, or slowly to 1.6 times over six logs. An alarm must name that column first or second.
+
+Without a folder, the logs are of ten simulated compressors. A folder holds .npz files, of which
+those with X, y, later_X and later_y are used.
 """
 
 import argparse
+import copy
 import sys
 from pathlib import Path
 
@@ -12,116 +16,76 @@ from common import in_parallel, packets_of, print_table
 
 # isort: split
 import numpy as np
-from sklearn.metrics import roc_auc_score
 
 from streaming_onebit import OneBitClusterer
 
 sys.path.append(str(Path(__file__).parents[1] / "examples"))
-from compressor import FAULT_ROWS, day
+from compressor import day
 
-N_MACHINES, N_HEALTHY_DAYS = 20, 5
-MODELS = "from labels", "from labels, window of 32", "K=3, named", "K=3"
-
-
-def live(
-    model: OneBitClusterer, X: np.ndarray, seed: int
-) -> tuple[np.ndarray, list[tuple[str, int]]]:
-    """The codes' labels; and the alarms, with the last row that each had seen."""
-    packets = packets_of(X, 256, standardize=True, seed=seed, window=model.window, source=str(seed))
-    labels = np.concatenate([model.learn_packet(packet) for packet in packets])
-    hop, length = (model.window // 4, model.window) if model.window else (1, 1)
-    own = (e for e in model.events if e.source == str(seed) and e.kind in ("unknown", "known"))
-    return labels, [(e.kind, e.sequence * hop + length - 1) for e in own]
+GLANCES = 4000  # times that the model is asked for its label, in one log
 
 
-def machine(kind: str, seed: int) -> tuple[float, float, float]:
-    """False alarms a day; and the rows from a fault's start to its alarm, and from end to end."""
-    rng = np.random.default_rng(seed)
-    X, states = day(rng)
-    if kind.startswith("K"):
-        model = OneBitClusterer(3, True, seed)
-        model.learn_many(X)
-        model.names = {0: "off"} if "named" in kind else {}
-    else:
-        model = OneBitClusterer.from_labels(
-            X, states, window=32 if "window" in kind else None, seed=seed
+def taught(X: np.ndarray, y: np.ndarray, left_out: int = -1) -> OneBitClusterer:
+    return OneBitClusterer.from_labels(X, np.where(y == left_out, -1, y), seed=0)
+
+
+def followed(model: OneBitClusterer, X: np.ndarray) -> tuple[np.ndarray, list]:
+    """The last label known at each row, and the alarms."""
+    model, rows, live, alarms = copy.deepcopy(model), max(len(X) // GLANCES, 1), [], {}
+    for packet in packets_of(X, rows, seed=1, window="auto"):
+        model.learn_packet(packet)
+        live.append(model.current)
+        alarms |= {event.row: event for event in model.events if event.columns} if packet else {}
+    return np.repeat(live, rows)[: len(X)], [*alarms.values()]
+
+
+def pair(X: np.ndarray, y: np.ndarray, later: np.ndarray, truth: np.ndarray) -> list[float]:
+    model, states = taught(X, y), np.unique(truth[truth >= 0])
+    live, false_alarms = followed(model, later)
+    means = np.array([X[y == state].mean(axis=0) for state in range(y.max() + 1)], float)
+    spread = (X[y >= 0] - means[y[y >= 0]]).var(axis=0) + X.var(axis=0) / 100 + 1e-30
+    column = int(np.argmax(means.var(axis=0) / spread))
+
+    def is_caught(rows: np.ndarray, gain: float | np.ndarray) -> bool:
+        faulty, low = rows.astype(float), means[:, column].min()
+        faulty[:, column] = low + gain * (faulty[:, column] - low)
+        return any(column in alarm.columns[:2] for alarm in followed(model, faulty)[1])
+
+    def is_noticed(state: int) -> bool:
+        return any(
+            truth[alarm.sequence] == state for alarm in followed(taught(X, y, state), later)[1]
         )
-    healthy = [live(model, day(rng)[0], i)[1] for i in range(N_HEALTHY_DAYS)]
-    X, states = day(rng, has_fault=True)
-    start, alarms = np.argmax(states == 3), live(model, X, N_HEALTHY_DAYS)[1]
-    raised, ended = (
-        next((row for kind, row in alarms if kind == wanted and row >= start), np.nan)
-        for wanted in ("unknown", "known")
-    )
-    n_false = np.mean([sum(kind == "unknown" for kind, _ in own) for own in healthy])
-    return n_false, raised - start + 1, ended - start - FAULT_ROWS + 1
 
-
-def pair(path: Path) -> list[float]:
-    X, y, later, truth, window = (
-        np.load(path)[key] for key in ("X", "y", "later_X", "later_y", "window")
-    )
-    window, regimes = int(window), np.unique(y[y >= 0])
-
-    def taught(left_out: int = -1) -> OneBitClusterer:
-        names = [None if label in (-1, left_out) else label for label in y.tolist()]
-        return OneBitClusterer.from_labels(X, names, window=window, seed=0)
-
-    def right(labels: np.ndarray) -> float:
-        return np.mean([np.mean(labels[truth == regime] == regime) for regime in regimes])
-
-    def states_at(alarms: list[tuple[str, int]]) -> list[int]:
-        return [truth[row - window // 2] for kind, row in alarms if kind == "unknown"]
-
-    hindsight, (labels, alarms) = taught().segment(later), live(taught(), later, 1)
-    centred = np.rint((np.arange(len(later)) - window / 2) / (window // 4)).astype(int)
-    areas, caught, ending = [], [], np.roll(truth, window // 2)
-    for new in regimes.tolist():
-        distances = (model := taught(new)).assess_many(later).distance
-        areas.append(roc_auc_score(ending[ending >= 0] == new, distances[ending >= 0]))
-        caught.append(new in states_at(live(model, later, 1)[1]))
-    n_false = sum(state >= 0 for state in states_at(alarms))
     return [
-        right(hindsight),
-        right(labels.take(centred, mode="clip")),
-        np.mean(areas),
-        np.mean(caught),
-        n_false,
+        np.mean([np.mean(live[truth == state] == state) for state in states]),
+        not false_alarms,
+        is_caught(later, 1.5),
+        is_caught(np.tile(later, (6, 1)), np.linspace(1, 1.6, 6 * len(later))),
+        np.mean([is_noticed(state) for state in states]),
     ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, nargs="?")
-    folder, rows = parser.parse_args().folder, []
-    for kind in MODELS:
-        jobs = [(kind, seed) for seed in range(N_MACHINES)]
-        n_false, raised, ended = np.transpose(in_parallel(machine, jobs, kind))
-        delays = (f"{np.nanmedian(own):.0f}, {np.nanmax(own):.0f}" for own in (raised, ended))
-        rows.append(
-            [kind, f"{n_false.mean():.2f}", f"{np.isfinite(raised).sum()} of {N_MACHINES}", *delays]
-        )
-    print_table(
-        ["model", "false alarms a day", "faults caught", "rows to the alarm", "rows to its end"],
-        rows,
-    )
-    if folder:
-        paths, sources = sorted(folder.glob("*.npz")), {}
-        for path, scores in zip(
-            paths, in_parallel(pair, [(path,) for path in paths], "pairs"), strict=True
-        ):
-            sources.setdefault(path.stem.split("-")[0], []).append(scores)
-        means = {source: np.mean(own, axis=0) for source, own in sources.items()}
-        means["mean"] = np.mean(list(means.values()), axis=0)
-        header = [
-            "source",
-            "hindsight",
-            "live",
-            "new state, AUC",
-            "new states with an alarm",
-            "false alarms",
-        ]
-        print_table(header, ([source, *(f"{v:.2f}" for v in own)] for source, own in means.items()))
+    if folder := parser.parse_args().folder:
+        files = {path.stem: np.load(path) for path in sorted(folder.glob("*.npz"))}
+        keys = "X", "y", "later_X", "later_y"
+        pairs = {name: [own[key] for key in keys] for name, own in files.items() if keys[2] in own}
+    else:
+        rngs = map(np.random.default_rng, range(10))
+        pairs = {f"compressor-{i}": [*day(rng), *day(rng)] for i, rng in enumerate(rngs)}
+    scores = np.array(in_parallel(pair, [*pairs.values()], "pairs"), float)
+    rows = [*zip(pairs, scores, strict=True), ("mean", scores.mean(axis=0))]
+    header = [
+        "log",
+        "right names",
+        "no false alarm",
+        "sudden fault",
+        "slow fault",
+        "untaught states",
+    ]
+    print_table(header, ([name, *(f"{value:.2f}" for value in own)] for name, own in rows))
 
 
 if __name__ == "__main__":

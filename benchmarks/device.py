@@ -69,7 +69,15 @@ def emulate(folder: Path, X: np.ndarray) -> float:
 if __name__ == "__main__":
     print("| features | window | flash, bytes | RAM, bytes | stack, bytes | instructions |")
     print("|--:|--:|--:|--:|--:|--:|")
-    for p, window in ((8, None), (64, None), (256, None), (3, 128), (8, 256)):
+    for p, window in (
+        (1, "auto"),
+        (8, "auto"),
+        (8, None),
+        (64, None),
+        (256, None),
+        (3, 128),
+        (8, 256),
+    ):
         rng, sensor = np.random.default_rng(0), OneBitQuantizer(True, seed=0, window=window)
         sensor.encode_many(X := rng.normal(rng.normal(0, 100, p), rng.lognormal(size=p), (8192, p)))
         with tempfile.TemporaryDirectory() as name:

@@ -1,3 +1,4 @@
+import contextlib
 import errno
 import os
 import pickle
@@ -9,12 +10,13 @@ import zlib
 
 import msgspec
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from streams import ROOT, blobs, over_the_wire
 
-from streaming_onebit import CheckpointError, OneBitClusterer, OneBitQuantizer
+from streaming_onebit import CheckpointError, OneBitClusterer, OneBitQuantizer, PacketError
 from streaming_onebit._checkpoint.saving import from_checkpoint
 from streaming_onebit._clusterer import core_of
 from streaming_onebit._quantizer import sensor_of
@@ -32,6 +34,7 @@ def small_checkpoints():
 
 
 SMALL = small_checkpoints()
+V4 = ROOT / "tests" / "golden" / "v4"
 V1 = ROOT / "tests" / "golden" / "v1"
 FUZZED = {
     "clusterer": (OneBitClusterer, SMALL[OneBitClusterer]),
@@ -117,11 +120,8 @@ def places(tree):
             yield from places(value)
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # a forged number may be of any size
-@pytest.mark.parametrize(("kind", "stored"), FUZZED.values(), ids=FUZZED)
-@settings(max_examples=120)
-@given(data=st.data())
-def test_fuzzed_state_with_a_right_checksum_is_refused_or_works(kind, stored, data):
+def forged(kind, stored, data):
+    """With one field changed; None if it is refused."""
     tree = msgspec.msgpack.decode(stored[HEAD:-4])
     holder, key = data.draw(st.sampled_from(list(places(tree))))
     if isinstance(old := holder[key], bytes) and old:
@@ -131,8 +131,17 @@ def test_fuzzed_state_with_a_right_checksum_is_refused_or_works(kind, stored, da
         numbers = st.integers(-2, 40) | st.integers(-(2**63), 2**64 - 1) | st.floats()
         holder[key] = data.draw(numbers | st.sampled_from([None, "", "f4", [], {}, True]))
     try:
-        loaded = from_checkpoint(kind, sealed(stored, msgspec.msgpack.encode(tree)))
+        return from_checkpoint(kind, sealed(stored, msgspec.msgpack.encode(tree)))
     except CheckpointError:
+        return None
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # a forged number may be of any size
+@pytest.mark.parametrize(("kind", "stored"), FUZZED.values(), ids=FUZZED)
+@settings(max_examples=120)
+@given(data=st.data())
+def test_fuzzed_state_with_a_right_checksum_is_refused_or_works(kind, stored, data):
+    if (loaded := forged(kind, stored, data)) is None:
         return
     features = (
         core_of(loaded) if kind is OneBitClusterer else sensor_of(loaded)
@@ -146,6 +155,23 @@ def test_fuzzed_state_with_a_right_checksum_is_refused_or_works(kind, stored, da
     if kind is OneBitClusterer:
         loaded.restart()
         assert loaded.predict_one(x) in loaded.centers
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("name", ["sensor", "searching", "named", "taught"])
+@settings(max_examples=100)
+@given(data=st.data())
+def test_the_same_for_blocks_and_baselines(name, data):
+    kind = OneBitQuantizer if name == "sensor" else OneBitClusterer
+    if (loaded := forged(kind, (V4 / f"{name}.checkpoint").read_bytes(), data)) is None:
+        return
+    with contextlib.suppress(PacketError):  # its columns may have been renamed
+        if kind is OneBitQuantizer:
+            loaded.flush()
+            loaded.encode_many(pd.DataFrame(X[:200, :3], columns=sensor_of(loaded).features))
+        else:
+            loaded.learn_packet((V4 / "fault.packets").read_bytes())
+    assert from_checkpoint(kind, stored := loaded.__getstate__()).__getstate__() == stored
 
 
 def test_a_save_succeeds_where_a_folder_cannot_be_synced(tmp_path, monkeypatch):

@@ -11,7 +11,7 @@ README = (ROOT / "README.md").read_text("utf-8")
 
 def test_the_readme_shows_what_its_command_prints(tool):
     tool("make", "make")
-    [command] = re.findall(r"^    (make.* regimes .*)", README, re.MULTILINE)
+    [command] = re.findall(r"^    (make.* watch .*)", README, re.MULTILINE)
     done = subprocess.run(command, shell=True, cwd=ROOT, capture_output=True, text=True, check=True)
     summary = done.stderr[done.stderr.index("columns used") :]  # after whatever pip had to say
     assert done.stdout + summary == re.search(r"```text\n(.*?)```", README, re.DOTALL)[1]

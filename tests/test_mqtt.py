@@ -366,13 +366,15 @@ def test_an_older_broker_works_with_a_warning_and_is_not_tried_for_ever(site):
 def test_the_commands_in_the_manual(site):
     site.start_broker()
     site.watch()
-    serving, publishing = (
+    serving, publishing, watching = (
         line.replace("mqtt://localhost", site.url) for line in commands_in("mqtt.md", site.folder)
     )
     server = site.start(*shlex.split(serving))
     wait_until(lambda: "listening" in server.said())
     assert site.start("sh", "-c", publishing).wait(60) == 0
     wait_until(lambda: len(site.labels) == 1268)
+    watcher = site.start(*shlex.split(watching))
+    wait_until(lambda: "listening on zigbee2mqtt/+" in watcher.said())
 
 
 def test_the_guide_as_written_gives_the_reports_names_live(site):

@@ -147,7 +147,7 @@ def with_serial_dates_and_any_case(segments):
         for key in ("start", "end")
     }
     edited = renamed(segments).assign(**days).drop(columns="rows").round(6)
-    edited.loc[1, "cluster"] = "IDLE"
+    edited.loc[1, "cluster"] = "\uff29DLE"
     Path("edited.csv").write_text("Compressor 2\n\n" + edited.to_csv(index=False).rstrip())
 
 

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from streams import agreement, blobs, movements, packets_of
+from streams import agreement, blobs, blocks_of, followed, machine, movements, packets_of
 
 from streaming_onebit import OneBitClusterer, OneBitQuantizer
 
@@ -140,6 +140,19 @@ def test_names_times_and_alarms_reach_the_rows_and_the_merged_model(spark, tmp_p
     events = found.dropna(subset="event")
     assert events["event"].tolist() == ["unknown", "known"] and events["distance"].iloc[0] > 3
     assert merge_models(stored_models(spark, f"{tmp_path}/state")).names == model.names
+
+
+def test_blocks_are_searched_for_each_key_across_batches(spark, tmp_path):
+    rows, _ = machine(0)
+    packets = blocks_of(rows)
+    query = None
+    for name, own in (("0", packets[:20]), ("1", packets[20:])):
+        add_file(tmp_path, name, [("k", packet) for packet in own[::-1]])
+        query = query or start(spark, tmp_path, model=OneBitClusterer("auto", seed=0))
+        query.processAllAvailable()
+    query.stop()
+    found = spark.read.parquet(f"{tmp_path}/out").toPandas().sort_values("sequence")
+    assert found["label"].tolist() == followed(packets)[0].tolist()
 
 
 def test_idle_keys_expire(spark, tmp_path):

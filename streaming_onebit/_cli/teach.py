@@ -13,11 +13,12 @@ import numpy as np
 from .._checkpoint.sharing import locked
 from .._checks import Array
 from .._cluster.causes import worded
-from .._cluster.names import Name, name_of
+from .._cluster.names import Name, folded, name_of
 from .._clusterer import OneBitClusterer, as_taught, core_of, taught, taught_more
 from .._core import Core
 from .._encode.features import table_of
 from .._read.options import Options
+from .._read.source import Remarks
 from .._regimes.log import Log
 from .._regimes.segments import labels_from
 from .._segment import segment_rows
@@ -45,7 +46,15 @@ def teach(
 ) -> None:
     old = _to_add_to(add_to, window, hop) if add_to else None
     log, lines = read_log(files, replace(for_model(options, old), truth=labels))
-    given = labels_from(segments, log) if segments else _in_column(log, labels) if labels else None
+    remarks = Remarks()
+    given = (
+        labels_from(segments, log, remarks)
+        if segments
+        else _in_column(log, labels)
+        if labels
+        else None
+    )
+    lines += [f"{segments}: {note}" for note in remarks.notes]
     if old:
         log = replace(log, channels=_named_as(old, log))
         model, places = _with_more(old, log, given)
@@ -88,11 +97,11 @@ def _with_more(
     if given is None:
         places = np.argmax(segment_rows(as_taught(old), table)[:, None] == ids, axis=1)
         return taught_more(old, names, table, places), places
-    known = {str(name).casefold(): place for place, name in reversed([*enumerate(names.values())])}
+    known = {folded(name): place for place, name in reversed([*enumerate(names.values())])}
     for name in given[1].values():
-        if known.setdefault(str(name).casefold(), len(names)) == len(names):
+        if known.setdefault(folded(name), len(names)) == len(names):
             names[max(names) + 1] = name
-    places = np.array([*(known[str(name).casefold()] for name in given[1].values()), -1])[given[0]]
+    places = np.array([*(known[folded(name)] for name in given[1].values()), -1])[given[0]]
     return taught_more(old, names, table, places), places
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import numbers
+import unicodedata
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -33,6 +34,11 @@ def checked_regime_name(name: object) -> Name:
 def name_of(regime: int, names: Mapping[int, Name]) -> str:
     """As the commands write it."""
     return _OF_NONE.get(regime) or str(names.get(regime, f"regime {regime}"))
+
+
+def folded(name: Name) -> str:
+    """Names that people type match whatever their letter case, spacing or Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
 
 
 def title_of(regime: int, names: Mapping[int, Name]) -> str:

@@ -119,9 +119,9 @@ class Follower:
         for (start, _), own in zip(spans, np.split(ids, edges[:-1]), strict=True):
             self.history.write(start, own)
         self._teach(rows, found, revision.ids, options.seed)
-        has_found_more = any(kind != "merged" for kind, _, _ in revision.events)
-        is_settled = found.is_by_rows and not (found.windows or revision.events)
-        self.schedule.plan(len(rows), rows.size, has_found_more, is_settled)
+        revisions = {kind for kind, _, _ in revision.events}
+        is_settled = found.is_by_rows and not (found.windows or revisions)
+        self.schedule.plan(len(rows), rows.size, revisions, is_settled)
         self.searched_to = self.end
         return revision
 

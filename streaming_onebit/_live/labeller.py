@@ -17,7 +17,7 @@ from .._encode.windows import Windower, overlap_of
 from .._kernels import binding
 
 _CHANGE = 6  # the cost of a change of label, in twice the log likelihood...
-_CHANGE_A_WINDOW = 4  # ...and more for each window that a reading is in
+_CHANGE_A_WINDOW = 10  # ...and more for each window that a reading is in
 _MOST_LEAD = 1e6  # of one row, so that a wild one does not round the others away
 
 

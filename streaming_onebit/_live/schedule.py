@@ -10,20 +10,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array
+from .._cluster.tracking import Kind
 
 _FIRST = 32  # rows
-_GROWTH = 0.1  # of the rows so far, between two searches, and again for each that was settled
+_GROWTH = 0.04  # of the rows so far, between two searches, and again for each that was settled
 _COSTLY = 2**17  # readings that a search must read, for each of which the rows must double
 _CHEAP = 2**15  # readings; so few are searched in full, however settled
 _LONGEST_WAIT = 8  # times the rows that are remembered
 _FEWEST_FOR_TEXTURES = 400  # rows; in fewer, the phases of one cycle pass for regimes
-_SETTLED_SEARCHES = 5  # of which one looks for textures, since that takes most of the time
+_SETTLED_SEARCHES = 8  # of which one looks for textures, since that takes most of the time
 _READINGS_A_ROW = 2**11  # that a search must read, for each row of the least pause after it
 _BACKING_OFF = 3  # each search that finds no cause for misfits makes the next pause so much longer
 _ENOUGH_TO_SHOW = 0.1  # of the remembered rows; misfits that began earlier are followed no further
-_FAR = 2.0  # a distance at which a row does not fit
+_SECOND_LOOK = 4  # a split of old rows is checked so much sooner, in case it was chance
+_FAR = 1.5  # a distance at which a row does not fit
 _MISFITS = 4  # rows, over those that fit, that call for a search...
-_PAUSE_A_MISFIT = 16  # ...and more before a costly one
+_READINGS_A_MISFIT = 2**13  # ...or one for each so many readings that it must read
 
 
 @dataclass
@@ -58,19 +60,21 @@ class Schedule:
         self.n_rows, self.misfits = self.n_rows + len(misfits), int(misfits[-1])
 
     def plan(
-        self, n_remembered: int, n_readings: int, has_found_more: bool, is_settled: bool
+        self, n_remembered: int, n_readings: int, revisions: set[Kind], is_settled: bool
     ) -> None:
         """After a search. A new regime may need more rows to show, so misfits are followed up."""
         self.n_settled = (self.n_settled + 1) * (is_settled and n_readings > _CHEAP)
         share = _GROWTH * (1 + self.n_settled) + n_readings / _COSTLY
         wait = max(min(int(share * self.n_rows), _LONGEST_WAIT * n_remembered), _FIRST)
         pause = max(n_readings // _READINGS_A_ROW, _FIRST)
-        self.most_misfits = max(pause // _PAUSE_A_MISFIT, _MISFITS)
+        self.most_misfits = max(n_readings // _READINGS_A_MISFIT, _MISFITS)
         if self.n_rows < self.due:
             self.onset = self.n_rows - self.misfits
             self.patience = min(max(_BACKING_OFF * self.patience, pause), wait)
-        if has_found_more:
+        if revisions - {"merged"}:
             self.onset = self.patience = 0
+        if "split" in revisions:
+            wait = max(wait // _SECOND_LOOK, _FIRST)
         if (n_since := self.n_rows - self.onset) < n_remembered * _ENOUGH_TO_SHOW:
             wait = min(wait, max(_BACKING_OFF * n_since, pause))
         self.due, self.searched, self.misfits = self.n_rows + wait, self.n_rows, 0

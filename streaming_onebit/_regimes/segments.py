@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
-from .._cluster.names import NO_DATA, UNKNOWN, Name, name_of
+from .._cluster.names import NO_DATA, UNKNOWN, Name, folded, name_of
 from .._find.visits import starts_of
 from .._read.formats.headed import read_headed
 from .._read.numbers import as_numbers
-from .._read.source import InputError
+from .._read.source import InputError, Remarks
 from .._read.table.clock import DAY, Clock, serial_seconds
 from .log import Log
 from .report import Report
@@ -42,7 +42,7 @@ class _Segment(NamedTuple):
             name = name or name_of(self.id, {})
         elif not re.fullmatch(r"([-\u2212]1([.,]0*)?)?", cluster):
             name = cluster
-        is_none = _folded(name) in ("", "-1", name_of(UNKNOWN, {}), name_of(NO_DATA, {}))
+        is_none = folded(name) in ("", "-1", name_of(UNKNOWN, {}), name_of(NO_DATA, {}))
         return None if is_none else self.spelling or name
 
 
@@ -65,10 +65,10 @@ def segments_of(report: Report) -> dict[str, list[str]]:
     return columns
 
 
-def labels_from(path: str, log: Log) -> tuple[Array, dict[int, Name]]:
+def labels_from(path: str, log: Log, remarks: Remarks) -> tuple[Array, dict[int, Name]]:
     """Each row's place among the regimes, or -1; and the regimes' names, by id."""
     try:
-        segments = _read(path)
+        segments = _read(path, remarks)
         names = _names(segments)
         places = {name: place for place, name in enumerate(names.values())}
         labels, covered = np.full(len(log), -1), _rows_of(segments, log)
@@ -82,11 +82,11 @@ def labels_from(path: str, log: Log) -> tuple[Array, dict[int, Name]]:
     return labels, names
 
 
-def _read(path: str) -> list[_Segment]:
+def _read(path: str, remarks: Remarks) -> list[_Segment]:
     def is_header(keys: list[str]) -> bool:
         return {"start", "end"} <= set(keys) and not {"cluster", "name"}.isdisjoint(keys)
 
-    if not (table := read_headed(path, is_header)):
+    if not (table := read_headed(path, is_header, remarks)):
         raise InputError(
             "it needs the columns start, end, and cluster or name, as `regimes` writes them"
         )
@@ -95,12 +95,8 @@ def _read(path: str) -> list[_Segment]:
     segments = [_Segment(line, dict(zip(keys, row, strict=False))) for line, row in cells]
     spellings = dict[str, str]()  # IDLE is idle, as most lines spell it
     for name, _ in Counter(own.name for own in segments if own.name).most_common():
-        spellings.setdefault(_folded(name), name)
-    return [own._replace(spelling=spellings.get(_folded(own.name or ""))) for own in segments]
-
-
-def _folded(name: str) -> str:
-    return " ".join(name.casefold().split())
+        spellings.setdefault(folded(name), name)
+    return [own._replace(spelling=spellings.get(folded(own.name or ""))) for own in segments]
 
 
 def _names(segments: list[_Segment]) -> dict[int, Name]:

@@ -101,7 +101,11 @@ def _stretches(core: Core, packet: bytes, is_detailed: bool) -> Iterator[dict[st
         elif status != "duplicate":
             plan, ids = record.coding.plan, labels.tolist()
             own: dict[str, Any] = {"source": record.source, "boot": record.boot, "start": start}
-            own |= {"labels": ids, "hop": plan and plan.hop, "length": plan and plan.length}
+            own |= {
+                "labels": ids,
+                "hop": plan.hop if plan else 1,
+                "length": plan.length if plan else 1,
+            }
             if distances is not None:
                 own["names"] = [name_of(i, core.model.names) for i in ids]
                 own["times"], own["distances"] = (

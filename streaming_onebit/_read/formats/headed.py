@@ -18,10 +18,12 @@ from .workbook import is_workbook, sheets_in
 Keys = list[str]
 
 
-def read_headed(path: str, is_header: Callable[[Keys], bool]) -> tuple[Keys, list[Record]] | None:
+def read_headed(
+    path: str, is_header: Callable[[Keys], bool], remarks: Remarks
+) -> tuple[Keys, list[Record]] | None:
     """Its columns' keys, and its rows. None if no such header is among the first lines."""
     with open(path, "rb") as file:
-        for lines in _texts_in(Stream(file)):
+        for lines in _texts_in(Stream(file), remarks):
             for (at, line), delimiter in itertools.product(enumerate(lines.sample(bool)), ",;\t|"):
                 if is_header(keys := list(map(name_key, names := split(line, delimiter)))):
                     lines.skip(at + 1)
@@ -30,9 +32,9 @@ def read_headed(path: str, is_header: Callable[[Keys], bool]) -> tuple[Keys, lis
     return None
 
 
-def _texts_in(stream: Stream) -> Iterator[Lines]:
+def _texts_in(stream: Stream, remarks: Remarks) -> Iterator[Lines]:
     check_not_foreign(stream)
     if is_workbook(stream):
-        yield from sheets_in(stream, Options(), Remarks())
+        yield from sheets_in(stream, Options(), remarks)
     else:  # people leave the last line unended, which in a log would mean that it was cut
-        yield Lines(itertools.chain(decoded(stream, None, Remarks()), "\n"), Remarks())
+        yield Lines(itertools.chain(decoded(stream, None, remarks), "\n"), remarks)
