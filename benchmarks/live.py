@@ -70,7 +70,9 @@ def by_class(X: np.ndarray, y: np.ndarray) -> list[float]:
 
     for readings in (np.sin(np.arange(1200) ** 1.2), X[:, 0]):
         start, n = time.process_time(), len(readings)
-        segmenter = StreamingClaSPSegmentation(n_timepoints=10_000, n_warmup=min(n, 10_000))
+        segmenter = StreamingClaSPSegmentation(
+            n_timepoints=10_000, n_warmup=min(n, 10_000), log_cps=True
+        )
         for reading in readings.tolist():
             segmenter.update(reading)
     labels = np.searchsorted(np.sort(segmenter.change_points), np.arange(n), "right")
