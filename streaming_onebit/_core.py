@@ -1,4 +1,4 @@
-"""Both halves of the product, as the public classes, the command line and the adapters use them."""
+"""The receiver of codes, as the public classes, the command line and the adapters use it."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import time
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self, cast
+from typing import Self, cast
 
 import numpy as np
 
@@ -22,85 +22,24 @@ from ._cluster.model import Model
 from ._cluster.pace import Pace
 from ._cluster.settings import Settings
 from ._cluster.state import State
+from ._cluster.stretch import Stretch, place_of
 from ._cluster.summary import Summary
 from ._cluster.tracking import KINDS, Place, Presence, Track
 from ._encode.absence import Absent, completed
 from ._encode.encoder import Encoder, Run
 from ._encode.features import Features, Table, batch_table, columns_of, dict_table, same, table_of
-from ._encode.scheme import MIN_BITS, Scheme
+from ._encode.scheme import Scheme
 from ._encode.windows import Plan, Windower, channels_of
 from ._kernels import binding
 from ._wire.ledger import Status
 from ._wire.ordering import in_sequence
-from ._wire.packet import Packet, check_room, unpack
+from ._wire.packet import Packet, unpack
 from ._wire.receiver import Delivery, Receiver
 from ._wire.section import PacketError, Record, Section, UnknownFeaturesError
-from ._wire.sender import Sender
-from ._wire.times import NUMBER, Times
+from ._wire.times import NUMBER
 
 _OF_THE_PAST = "\0past"
 _ANY_ZONE = 86_400  # seconds by which a local clock may be ahead
-
-
-@dataclass
-class Sensor:
-    encoder: Encoder
-    sender: Sender
-
-    @property
-    def features(self) -> Features:
-        return self.encoder.inputs
-
-    def packet(self, table: Table, n_threads: int = 1, times: Times | None = None) -> bytes:
-        n_rows, width = table.n_rows, max(table.width, len(self.features))
-        if windower := self.encoder.windower:
-            n_rows, width = (
-                n_rows // windower.plan.hop,
-                max(width * (1 + max(windower.plan.n_bands, 1)), MIN_BITS),
-            )
-        check_room(n_rows, self.encoder.calibrator.scheme.bits(width))
-        times = self._of_codes(times)
-        return self.sender.packet(self.encoder.encode_table(table, n_threads), times)
-
-    def dict_packet(self, x: object, times: Times | None) -> bytes:
-        times = self._of_codes(times)
-        return self.sender.packet(self.encoder.encode_dict(x), times)
-
-    def flush(self) -> bytes:
-        """No code waits: a window that has not ended is none."""
-        return b""
-
-    def restart(self) -> None:
-        """The next row is row 0."""
-        self.encoder.sequence = 0
-        if self.encoder.windower:
-            self.encoder.windower.restart()
-
-    def _of_codes(self, times: Times | None) -> Times | None:
-        """A window has the time of its last row."""
-        return times[self.encoder.windower.ends] if times and self.encoder.windower else times
-
-
-class Stretch(NamedTuple):
-    """Consecutive rows of a packet. Without a record they cannot be decoded, and get -1."""
-
-    record: Record | None
-    sequence: int
-    labels: Array
-    status: Status
-    times: Times | None = None
-    distances: Array | None = None  # if they were asked for
-
-    def part(self, start: int, stop: int) -> Stretch:
-        rows, distances = slice(start, stop), self.distances
-        return Stretch(
-            self.record,
-            self.sequence + start,
-            self.labels[rows],
-            self.status,
-            self.times and self.times[rows],
-            None if distances is None else distances[rows],
-        )
 
 
 @dataclass
@@ -459,10 +398,3 @@ class Core:
                 for name in ("n_far", "is_unknown"):
                     track.summary[name] = last.summary[name]
                 return
-
-
-def place_of(delivery: Delivery, row: int) -> Place:
-    record, times = delivery.record, delivery.times
-    assert record is not None
-    when = times[row : row + 1].values()[0] if times else None
-    return Place(record.source, record.boot, delivery.sequence + row, when)

@@ -9,7 +9,6 @@ from typing import Any, Literal
 from ._checkpoint.objects import dumped_sensor, loaded_sensor
 from ._checkpoint.saving import Saveable
 from ._checks import seed_or_random, whole_number
-from ._core import Sensor
 from ._encode.absence import Absent, checked_absent
 from ._encode.block_encoder import BlockEncoder
 from ._encode.encoder import Encoder
@@ -19,6 +18,7 @@ from ._encode.windows import Plan
 from ._wire.block_sensor import BlockSensor
 from ._wire.c_export import block_header, c_header
 from ._wire.packet import MAX_SOURCE_BYTES
+from ._wire.row_sensor import Sensor
 from ._wire.sender import Sender
 from ._wire.times import times_of
 

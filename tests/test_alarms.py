@@ -142,7 +142,8 @@ def test_a_fault_on_the_border_is_one_alarm():
     rows = machine(1, (2,) * 5)[0]
     limits = core_of(model := taught()).model.baseline.limits[2, 2]
     rows[400:, 2] += limits["high"] + limits["margin"] - 70
-    assert kinds(alarms_of(rows, model, "floats")).count("known") == 0
+    rows[400:410, 2] += 9
+    assert kinds(alarms_of(rows, model, "floats")) == ["unknown"]
 
 
 def test_an_alarm_that_lasts_hides_no_other_fault():

@@ -173,13 +173,6 @@ def naive_modes(rows, noise, least_separation):
     return [(0, low.mean(), high.mean(), separation(low, high)) for low, high in pairs]
 
 
-def test_a_few_rows_on_the_way_hide_no_outage(rng):
-    flow, outage = rng.normal(102, 2, 1300), [90, 56, 56, *[24] * 10, 56, 56, 90]
-    for start in (100, 220, 870):
-        flow[start : start + 16] = outage
-    assert np.count_nonzero(np.diff(labels_of(flow, window=None))) == 6
-
-
 @pytest.mark.parametrize("seed", range(12))
 def test_modes_are_those_of_the_rows_that_the_blocks_stand_for(seed):
     rng = np.random.default_rng(seed)

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from river import preprocessing
 from shoulder_exercises import recording
-from streams import agreement, blocks_of, followed, machine, movements
+from streams import ROOT, agreement, blocks_of, followed, machine, movements
 
 from streaming_onebit import OneBitClusterer
 from streaming_onebit._clusterer import core_of
@@ -46,6 +46,11 @@ def test_rows_that_stop_fitting_bring_a_search_forward():
     rows, truth = machine(0, (0, 1) * 20 + (3,))
     [*_, found] = followed(blocks_of(rows))[1].events
     assert found.kind == "appeared" and 0 <= found.sequence - np.argmax(truth == 3) < 400
+
+
+def test_a_few_rows_on_the_way_down_hide_no_outage():
+    flow = pd.read_csv(ROOT / "examples" / "water-flow.csv").iloc[:, 1:]
+    assert [regime for *_, regime in followed(blocks_of(flow))[1].history()] == [0, 1] * 3 + [0]
 
 
 def test_noise_has_one_regime():

@@ -8,9 +8,9 @@ from typing import Any
 
 from .._cluster.settings import Settings
 from .._cluster.tracking import Track
-from .._core import Sensor
 from .._live.core import LiveCore
 from .._wire.block_sensor import BlockSensor
+from .._wire.row_sensor import Sensor
 from . import consistency, container, live, reading, schema, version1, version2, writing
 from .container import CheckpointError, require
 

@@ -8,10 +8,10 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from .._core import Sensor
 from .._encode.features import Table
 from .._wire.block_sensor import BlockSensor
 from .._wire.packet import HEAD_BYTES
+from .._wire.row_sensor import Sensor
 from .._wire.times import Times
 
 _GLANCES = 20  # at the clock, within one delay

@@ -10,8 +10,9 @@ import numpy as np
 from .._checks import Array
 from .._cluster.assess import assess_rows
 from .._cluster.names import name_of
+from .._cluster.stretch import Stretch
 from .._clusterer import OneBitClusterer, core_of
-from .._core import Core, Stretch
+from .._core import Core
 from .._encode.encoder import Run
 from .._encode.features import Table, table_of
 from .._encode.windows import Windower

@@ -12,7 +12,6 @@ import click
 import numpy as np
 
 from .._clusterer import OneBitClusterer, core_of
-from .._core import Sensor
 from .._encode.block_code import BlockCodes
 from .._quantizer import OneBitQuantizer, sensor_of
 from .._read.opening import opened
@@ -24,6 +23,7 @@ from .._teach.sensing import block_sensor, row_sensor
 from .._wire.block_sensor import BlockSensor
 from .._wire.packet import unpack, version_of
 from .._wire.receiver import Receiver
+from .._wire.row_sensor import Sensor
 from .._wire.times import LOCAL, NUMBER, UTC, Times, times_of
 from .holding import Holder
 from .interrupts import reading_until_interrupted

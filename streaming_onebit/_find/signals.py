@@ -114,15 +114,15 @@ def signals_of(X: Array, standardize: bool, grains: Array | None = None) -> Sign
     if not (found := found or bystanders):
         return None
     series, gaps, *others = zip(*found, strict=True)
-    columns, units, grain, are_rates = map(np.array, others)
+    columns, units, steps, are_rates = map(np.array, others)
     if not standardize:
-        grain = np.maximum(
-            grain, _UNSEEN * units.max() / np.maximum(units, units.max() / _FARTHEST)
+        steps = np.maximum(
+            steps, _UNSEEN * units.max() / np.maximum(units, units.max() / _FARTHEST)
         )
     absent = None
     if any(gap is not None for gap in gaps):
         absent = np.array([np.zeros(len(X), bool) if gap is None else gap for gap in gaps])
-    return Signals(np.array(series), absent, columns, grain.astype(np.float32), are_rates)
+    return Signals(np.array(series), absent, columns, steps.astype(np.float32), are_rates)
 
 
 def _filled(column: Array) -> tuple[Array, Array | None]:

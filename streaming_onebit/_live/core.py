@@ -8,7 +8,8 @@ from .._checks import Array
 from .._cluster.assess import Assessment, assess_deliveries, assess_rows
 from .._cluster.baseline import PRESENCE
 from .._cluster.guard import Guard
-from .._core import Core, Stretch
+from .._cluster.stretch import Stretch
+from .._core import Core
 from .._encode.block_code import BlockCodes
 from .._encode.encoder import Run
 from .._encode.features import Feature, Table

@@ -120,8 +120,7 @@ class Follower:
             self.history.write(start, own)
         self._teach(rows, found, revision.ids, options.seed)
         revisions = {kind for kind, _, _ in revision.events}
-        is_settled = found.is_by_rows and not (found.windows or revisions)
-        self.schedule.plan(len(rows), rows.size, revisions, is_settled)
+        self.schedule.plan(len(rows), rows.size, revisions, found)
         self.searched_to = self.end
         return revision
 

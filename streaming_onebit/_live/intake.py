@@ -10,8 +10,9 @@ import numpy as np
 
 from .._checks import Array
 from .._cluster.baseline import PRESENCE
+from .._cluster.stretch import Stretch, place_of
 from .._cluster.tracking import Cause, Kind, Place
-from .._core import Core, Stretch, place_of
+from .._core import Core
 from .._encode.block_code import BlockCodes, Layout
 from .._encode.features import Features, Table, table_of
 from .._find.options import Options

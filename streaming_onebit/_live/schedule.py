@@ -11,11 +11,13 @@ import numpy as np
 
 from .._checks import Array
 from .._cluster.tracking import Kind
+from .._find.search import Finding
 
 _FIRST = 32  # rows
 _GROWTH = 0.04  # of the rows so far, between two searches, and again for each that was settled
 _COSTLY = 2**17  # readings that a search must read, for each of which the rows must double
 _CHEAP = 2**15  # readings; so few are searched in full, however settled
+_TEXTURE_WORK = 8  # beyond those, a reading takes so many times longer to search for textures
 _LONGEST_WAIT = 8  # times the rows that are remembered
 _FEWEST_FOR_TEXTURES = 400  # rows; in fewer, the phases of one cycle pass for regimes
 _SETTLED_SEARCHES = 8  # of which one looks for textures, since that takes most of the time
@@ -60,14 +62,16 @@ class Schedule:
         self.n_rows, self.misfits = self.n_rows + len(misfits), int(misfits[-1])
 
     def plan(
-        self, n_remembered: int, n_readings: int, revisions: set[Kind], is_settled: bool
+        self, n_remembered: int, n_readings: int, revisions: set[Kind], found: Finding
     ) -> None:
         """After a search. A new regime may need more rows to show, so misfits are followed up."""
+        is_settled = found.is_by_rows and not (found.windows or revisions)
         self.n_settled = (self.n_settled + 1) * (is_settled and n_readings > _CHEAP)
+        work = n_readings + _TEXTURE_WORK * max(n_readings - _CHEAP, 0) * bool(found.windows)
         share = _GROWTH * (1 + self.n_settled) + n_readings / _COSTLY
         wait = max(min(int(share * self.n_rows), _LONGEST_WAIT * n_remembered), _FIRST)
-        pause = max(n_readings // _READINGS_A_ROW, _FIRST)
-        self.most_misfits = max(n_readings // _READINGS_A_MISFIT, _MISFITS)
+        pause = max(work // _READINGS_A_ROW, _FIRST)
+        self.most_misfits = max(work // _READINGS_A_MISFIT, _MISFITS)
         if self.n_rows < self.due:
             self.onset = self.n_rows - self.misfits
             self.patience = min(max(_BACKING_OFF * self.patience, pause), wait)

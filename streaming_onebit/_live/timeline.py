@@ -108,7 +108,7 @@ class Timeline:
 def _sums_within(spans: Array, others: Array, weights: Array | int) -> Array:
     """For each span, the weight of the others' rows that it holds."""
     totals = np.r_[0, np.cumsum(weights * np.diff(others)[:, 0])].repeat(2)[1:-1]
-    return np.diff(np.interp(spans, others.ravel(), totals))[:, 0]
+    return np.asarray(np.diff(np.interp(spans, others.ravel(), totals))[:, 0])
 
 
 def capacity_for(layout: Layout) -> int:

@@ -11,8 +11,8 @@ from urllib.parse import quote
 import numpy as np
 
 from .._cluster.names import NO_DATA, UNKNOWN, Name, name_of
+from .._cluster.stretch import Stretch
 from .._cluster.tracking import ALARMS, Cause, Event, Notice, Presence
-from .._core import Stretch
 from .._wire.times import Time
 from .reports import encoded
 

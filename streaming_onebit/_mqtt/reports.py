@@ -7,8 +7,8 @@ from collections.abc import Mapping
 import msgspec
 
 from .._cluster.names import Name, name_of
+from .._cluster.stretch import Stretch
 from .._cluster.tracking import Event
-from .._core import Stretch
 from .._encode.block_code import Layout
 
 

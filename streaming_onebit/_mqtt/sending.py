@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .._core import Sensor
 from .._wire.block_sensor import BlockSensor
 from .._wire.packet import split
+from .._wire.row_sensor import Sensor
 from .broker import Broker
 from .ends import End, announce
 

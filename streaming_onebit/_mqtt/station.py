@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._cluster.pace import SETTLING_ROWS, Pace
+from .._cluster.stretch import Stretch
 from .._cluster.tracking import Cause, Event, Kind, Place, Presence
 from .._clusterer import core_of
-from .._core import Stretch
 from .._keeper import Keeper
 from .._live.core import LiveCore
 from .._wire.receiver import Origin

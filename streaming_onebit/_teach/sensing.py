@@ -9,11 +9,12 @@ import numpy as np
 
 from .._checks import Array
 from .._cluster.tracking import ALARMS
-from .._core import Core, Sensor
+from .._core import Core
 from .._encode.block_encoder import BlockEncoder
 from .._encode.encoder import Encoder
 from .._encode.features import Table, table_of
 from .._wire.block_sensor import BlockSensor
+from .._wire.row_sensor import Sensor
 from .._wire.sender import Sender
 from .._wire.times import NUMBER, Times
 
