@@ -371,7 +371,8 @@ class Core:
             for alarm in alarms_in_codes(self.model, guard, delivery):
                 self.record_alarm(alarm, self, first + alarm.row + 1, place_of(delivery, alarm.row))
         distances = None if squares is None else np.sqrt(squares, dtype=float)
-        return Stretch(record, sequence, labels, self.dated(delivery), times, distances)
+        status = self.dated(delivery) if times else status
+        return Stretch(record, sequence, labels, status, times, distances)
 
     def _place_events(self, first: int, delivery: Delivery) -> None:
         """Those from this number on came with the rows just learned."""

@@ -65,7 +65,7 @@ class Intake(Core):
                 raise PacketError(
                     "the packet is foreign: this model has window='auto', and its sensor has not"
                 )
-            return super().resolve(receiver, sections)
+            return Core.resolve(self, receiver, sections)
         if not self.takes_blocks:
             raise PacketError(
                 "the packet is foreign: its sensor has window='auto', and this model has found its "
@@ -82,10 +82,10 @@ class Intake(Core):
         return deliveries
 
     def take(self, delivery: Delivery, with_distances: bool) -> Stretch:
-        record, sequence, codes, status, times = delivery
-        if not isinstance(codes, BlockCodes):
-            self.has_blocks_last &= status == "duplicate"
-            return super().take(delivery, with_distances)
+        if not isinstance(codes := delivery.codes, BlockCodes):
+            self.has_blocks_last &= delivery.status == "duplicate"
+            return Core.take(self, delivery, with_distances)
+        record, sequence, _, status, times = delivery
         parts: list[tuple[Array, Array]] = [(np.full(len(codes), -1), np.full(len(codes), np.nan))]
         if record:
             is_new = status != "duplicate" and self._has_place_for(record, sequence, len(codes))
