@@ -7,7 +7,7 @@
 #define OB_UNSEEN 0.01f     /* of a channel's range: a deviation that is sent as white noise */
 #define OB_LAST_DIGIT 0.08f /* a least move under this share of the reading is rounding, and no switch */
 #define OB_STEP_MOVES 12    /* a step is so many usual moves, which no wave makes, */
-#define OB_STEP_HEIGHT 0.1f /* and this share of its height over the floor, */
+#define OB_STEP_SHARE 0.1f  /* and this share of its height over the floor, */
 #define OB_CALM_ROWS 3      /* after so many rows without one */
 #define OB_FIRST_ROWS 8     /* show the usual move, */
 #define OB_MOVE_ROWS 32     /* which then follows so many */
@@ -51,7 +51,7 @@ static inline void ob_note_move(ob_block_channel *c, float move)
 static inline void ob_watch_for_step(ob_block_channel *c, ob_scale scale, float level)
 {
     float from = c->earlier_level, jump = ob_size(level - from), height = ob_greater(level, from) - scale.floor;
-    float least = ob_greater(ob_greater(1.5f * scale.grain, scale.range / 2048), OB_STEP_HEIGHT * height);
+    float least = ob_greater(ob_greater(1.5f * scale.grain, scale.range / 2048), OB_STEP_SHARE * height);
     int is_known = c->n_rows >= OB_FIRST_ROWS, has_jumped = is_known && jump > ob_greater(least, OB_STEP_MOVES * c->usual_move);
     if (has_jumped && c->n_calm >= OB_CALM_ROWS && !c->has_step) c->has_step = 1, c->stepped_from = from;
     if (c->has_step) c->step_size = ob_greater(c->step_size, ob_size(level - c->stepped_from));
