@@ -38,15 +38,16 @@ def segment_rows(core: Core, table: Table) -> Array:
 def judged_rows(core: Core, table: Table, names: Mapping[int, Name]) -> tuple[Array, list[Episode]]:
     """The same, with UNKNOWN and NO_DATA for rows that the model's baseline does not pass."""
     baseline = core.model.baseline or baseline_in_memory(core.model)
-    guard, alarms, parts, n_codes = Guard.of(baseline), list[Alarm](), [], 0
+    guard, alarms, parts, costs, n_codes = Guard.of(baseline), list[Alarm](), [], [], 0
     for rows in _features(core, table):
         own, found = guard.take(baseline, rows)
         alarms += [alarm._replace(row=n_codes + alarm.row) for alarm in own]
         parts.append(found[:, 1])
+        costs.append(costs_of(core.model, rows)[0])
         n_codes += len(rows)
     marks = np.concatenate(parts)
-    costs = np.column_stack([marks == OUT_OF_RANGE, marks != OUT_OF_RANGE]).astype(np.float32)
-    verdicts = UNKNOWN * binding.best_path(costs, (baseline.rows_to_alarm - 0.5) / 2)
+    sides = np.column_stack([marks == OUT_OF_RANGE, marks != OUT_OF_RANGE]).astype(np.float32)
+    verdicts = UNKNOWN * binding.best_path(sides, (baseline.rows_to_alarm - 0.5) / 2)
     verdicts[marks == DEAD] = NO_DATA
     edges, episodes = _edges(alarms, n_codes), []
     rows = _of_rows(core, np.arange(n_codes), table.n_rows).searchsorted(edges).tolist()
@@ -56,8 +57,8 @@ def judged_rows(core: Core, table: Table, names: Mapping[int, Name]) -> tuple[Ar
         if cause := explained(alarm, core.model, bool(core.plan), names)[1]:
             start = min(rows[i], table.n_rows - 1)
             episodes.append(Episode(start, max(rows[i + 1], start + 1), cause.reason))
-    verdicts = _of_rows(core, verdicts, table.n_rows)
-    return np.where(verdicts < 0, verdicts, segment_rows(core, table)), episodes
+    ids = np.where(verdicts < 0, verdicts, segmented(core.model, np.concatenate(costs)))
+    return _of_rows(core, ids, table.n_rows), episodes
 
 
 def with_no_data(ids: Array, rows: Array) -> Array:

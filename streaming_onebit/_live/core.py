@@ -96,11 +96,10 @@ class LiveCore(Intake):
     def set_names(self, names: object) -> None:
         super().set_names(names)
         for source, follower in self.followers.items():
-            if not (teacher := follower.teacher) or self._is_searched(follower) != bool(
-                teacher.model.baseline
-            ):
+            teacher, has_names = follower.teacher, not self._is_searched(follower)
+            if not teacher or has_names == bool(teacher.model.baseline):
                 continue
-            follower.set_baseline(not self._is_searched(follower))
+            follower.set_baseline(has_names)
             was_in_alarm = source in self.guards and self.guards[source].is_in_alarm
             self.guards[source] = Guard.of(teacher.model.baseline or PRESENCE, was_in_alarm)
 
