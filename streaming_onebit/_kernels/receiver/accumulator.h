@@ -37,11 +37,11 @@ static inline void scale_weight(ob_model *m, size_t a, double factor)
     if (a < m->most_cells) m->least_cheapest = 0;
 }
 
-/* Ward's rule: `costs` gets the scatter that joining each cell would add. */
+/* Ward's rule: `merge_costs` gets the scatter that joining each cell would add. */
 static inline size_t cheapest_partner(ob_model *m, const float *restrict distances, float lightness, size_t self)
 {
     size_t n = n_cells_of(m), padded = OB_EIGHTS(n);
-    float *restrict costs = m->costs;
+    float *restrict costs = m->merge_costs;
     const float *restrict others = m->lightness;
     for (size_t b = 0; b < padded; b++) costs[b] = distances[b] / (others[b] + lightness);
     for (size_t b = n; b < padded; b++) costs[b] = INFINITY;
@@ -56,8 +56,8 @@ static inline size_t cheapest_partner(ob_model *m, const float *restrict distanc
 static inline size_t find_cheapest(ob_model *m, size_t a)
 {
     size_t b = cheapest_partner(m, distances_of(m, a), m->lightness[a], a);
-    m->cells[a].cheapest = m->costs[b];
-    if (m->costs[b] < m->least_cheapest) m->least_cheapest = m->costs[b];
+    m->cells[a].cheapest = m->merge_costs[b];
+    if (m->merge_costs[b] < m->least_cheapest) m->least_cheapest = m->merge_costs[b];
     return b;
 }
 
@@ -133,7 +133,7 @@ static inline void open_cell(ob_model *m, size_t b)
     find_cheapest(m, b);
 }
 
-/* The cell that the open run, at `to_cells` from them, joins most cheaply. `costs` gets each one's.
+/* The cell that the open run, at `to_cells` from them, joins most cheaply. `merge_costs` gets each one's.
  * A row that stands for skipped ones is placed as one, or it would crowd out young cells. */
 static inline size_t partner_of_run(ob_model *m)
 {
@@ -163,7 +163,7 @@ static void place_run(ob_model *m, double reach)
     }
     size_t partner = n ? partner_of_run(m) : 0;
     int is_novel = !n || (OB_RULE(novel_rows) && m->to_cells[partner] > reach && is_grown(m->cells + partner));
-    float cost = is_novel ? FLT_MAX : m->costs[partner];
+    float cost = is_novel ? FLT_MAX : m->merge_costs[partner];
     if (n < m->most_cells && cost > 0)
         open_cell(m, (size_t)m->clock->n_cells++);
     else if (n == m->most_cells && find_pair(m, cost, &a, &b))
@@ -199,7 +199,7 @@ static void note_elongation(ob_model *m)
     const float *gaps = distances_of(m, own), *variance = variance_of(m, own);
     if (!is_grown(m->cells + own)) return;
     for (size_t b = 0; b < n; b++) next = b != own && gaps[b] < gaps[next] ? b : next;
-    float *squares = (float *)m->columns;
+    float *squares = m->squared_gaps;
     for (size_t j = 0; j < m->stride; j++) squares[j] = (mean_of(m, own)[j] - mean_of(m, next)[j]) * (mean_of(m, own)[j] - mean_of(m, next)[j]);
     double along = ((double)m->to_cells[own] + gaps[next] - m->to_cells[next]) / 2;
     double ratio = along * along / (ob_dot16(variance, squares, m->stride) + 1e-300), usual = m->clock->elongation;

@@ -41,9 +41,8 @@ static void absorb(ob_partition *p, size_t g, size_t h, double gap)
 /* The nearest group to g, or g itself if there is none. With `homes`, of those in the same cluster. */
 static size_t neighbour_of(const ob_partition *p, size_t g, const int32_t *homes, double *gap)
 {
-    double *gaps = p->spare;
+    double *gaps = gaps_from(p, g);
     size_t nearest = g;
-    gaps_from(p, g, gaps);
     gaps[g] = INFINITY;
     for (size_t h = 0; h < p->k; h++)
         if (p->counts[h] && (!homes || homes[h] == homes[g]) && gaps[h] < gaps[nearest]) nearest = h;
@@ -55,37 +54,37 @@ static size_t neighbour_of(const ob_partition *p, size_t g, const int32_t *homes
 static void join_indistinct(ob_partition *p, const int32_t *homes, int is_within)
 {
     enum { UNKNOWN = -1, SETTLED = -2 };
-    double *costs = p->model->sums + 5 * p->stride, *gaps = costs + p->stride;
-    int32_t *partners = p->source;
-    for (size_t g = 0; g < p->k; g++) partners[g] = UNKNOWN;
+    double *costs = p->model->joining_costs, *gaps = p->model->to_neighbours;
+    int32_t *neighbours = p->model->neighbours;
+    for (size_t g = 0; g < p->k; g++) neighbours[g] = UNKNOWN;
     for (;;) {
         size_t g = p->k;
         for (size_t h = 0; h < p->k; h++) {
-            if (!p->counts[h] || partners[h] == SETTLED) continue;
-            if (partners[h] == UNKNOWN) {
-                partners[h] = (int32_t)neighbour_of(p, h, is_within ? homes : NULL, gaps + h);
-                costs[h] = ward_cost(p, h, (size_t)partners[h], gaps[h]);
+            if (!p->counts[h] || neighbours[h] == SETTLED) continue;
+            if (neighbours[h] == UNKNOWN) {
+                neighbours[h] = (int32_t)neighbour_of(p, h, is_within ? homes : NULL, gaps + h);
+                costs[h] = ward_cost(p, h, (size_t)neighbours[h], gaps[h]);
             }
-            if ((size_t)partners[h] != h && (g == p->k || costs[h] < costs[g])) g = h;
+            if ((size_t)neighbours[h] != h && (g == p->k || costs[h] < costs[g])) g = h;
         }
         if (g == p->k) return;
-        size_t h = (size_t)partners[g], kept = p->weights[g] < p->weights[h] ? h : g;
-        partners[g] = SETTLED;
+        size_t h = (size_t)neighbours[g], kept = p->weights[g] < p->weights[h] ? h : g;
+        neighbours[g] = SETTLED;
         if (are_distinct(p, g, h, gaps[g], homes[g] != homes[h])) continue;
         absorb(p, kept, g + h - kept, gaps[g]);
         for (size_t other = 0; other < p->k; other++)
-            if (other == kept || (size_t)partners[other] == g || (size_t)partners[other] == h) partners[other] = UNKNOWN;
+            if (other == kept || (size_t)neighbours[other] == g || (size_t)neighbours[other] == h) neighbours[other] = UNKNOWN;
     }
 }
 
-static void join_cheapest(ob_partition *p, size_t *first, size_t *second, double *gap)
+static void find_cheapest_pair(ob_partition *p, size_t *first, size_t *second, double *gap)
 {
-    double *gaps = p->spare, lowest = INFINITY;
+    double lowest = INFINITY;
     *first = 0;
     *second = 1;
     *gap = 0;
     for (size_t g = 0; g + 1 < p->k; g++) {
-        gaps_from(p, g, gaps);
+        const double *gaps = gaps_from(p, g);
         for (size_t h = g + 1; h < p->k; h++) {
             if (!(ward_cost(p, g, h, gaps[h]) < lowest)) continue;
             lowest = ward_cost(p, g, h, gaps[h]);
@@ -99,7 +98,7 @@ static void join_cheapest(ob_partition *p, size_t *first, size_t *second, double
 /* Each cluster's cells are joined first, so that what has not changed stays as it was. */
 static void count_groups(ob_partition *p, size_t most)
 {
-    int32_t *homes = p->undo, *numbers = p->members;
+    int32_t *homes = p->model->homes, *numbers = p->model->new_numbers;
     memcpy(homes, p->labels, p->n * sizeof *homes);
     p->k = p->n;
     for (size_t a = 0; a < p->n; a++) p->labels[a] = (int32_t)a;
@@ -113,7 +112,7 @@ static void count_groups(ob_partition *p, size_t most)
     while (p->k > most) {
         size_t g, h;
         double gap;
-        join_cheapest(p, &g, &h, &gap);
+        find_cheapest_pair(p, &g, &h, &gap);
         join_groups(p, g, h);
     }
 }

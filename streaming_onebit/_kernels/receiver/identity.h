@@ -27,12 +27,11 @@ static inline int64_t free_id(ob_model *m, const ob_cluster *clusters, size_t k)
 /* Ids stay with the rows that earned them, so newcomers have little say. */
 static inline double vote_of(const ob_cell *cell) { return cell->weight - (1 - OB_NEWCOMER) * cell->fresh; }
 
-/* For each group, the old cluster that it has most from; for each old cluster, the group that has
- * most of it, or -1. */
+/* Sets `sources` and `heirs`. */
 static void match(const ob_model *m, const ob_partition *p)
 {
-    int32_t *source = p->source, *heir = p->heir;
-    double *from_source = p->spare, *to_heir = p->spare2;
+    int32_t *source = m->sources, *heir = m->heirs;
+    double *from_source = m->from_sources, *to_heir = m->to_heirs;
     for (size_t g = 0; g < p->stride; g++) source[g] = heir[g] = -1;
     for (size_t a = 0; a < p->n; a++) {
         int32_t old = m->cells[a].cluster, group = p->labels[a];
@@ -58,14 +57,15 @@ static inline int is_fresh(const ob_model *m, const ob_partition *p, size_t grou
     return excess > 0;
 }
 
-static inline int goes_on(const ob_partition *p, size_t group) { return p->heir[p->source[group]] == (int32_t)group; }
+static inline int goes_on(const ob_model *m, size_t group) { return m->heirs[m->sources[group]] == (int32_t)group; }
 
 /* Each group's place in the list of clusters: that of the cluster which goes on in it, if it can be. */
-static void choose_places(const ob_partition *p, int32_t *place, int32_t *is_taken)
+static void choose_places(const ob_model *m, const ob_partition *p)
 {
+    int32_t *place = m->new_places, *is_taken = m->is_taken;
     memset(is_taken, 0, p->stride * sizeof *is_taken);
     for (size_t g = 0; g < p->k; g++) {
-        place[g] = goes_on(p, g) && (size_t)p->source[g] < p->k ? p->source[g] : -1;
+        place[g] = goes_on(m, g) && (size_t)m->sources[g] < p->k ? m->sources[g] : -1;
         if (place[g] >= 0) is_taken[place[g]] = 1;
     }
     for (size_t g = 0, next = 0; g < p->k; g++) {
@@ -79,16 +79,16 @@ static void record_events(ob_model *m, const ob_partition *p, const int32_t *pla
 {
     const ob_cluster *old = m->clusters, *now = m->new_clusters;
     for (size_t c = 0; c < n_clusters_of(m); c++)
-        if (p->heir[c] < 0)
+        if (m->heirs[c] < 0)
             record_event(m, OB_RETIRED, old[c].id, -1);
-        else if (p->source[p->heir[c]] != (int32_t)c)
-            record_event(m, OB_MERGED, old[c].id, now[place[p->heir[c]]].id);
+        else if (m->sources[m->heirs[c]] != (int32_t)c)
+            record_event(m, OB_MERGED, old[c].id, now[place[m->heirs[c]]].id);
     for (size_t g = 0; g < p->k; g++) {
-        if (goes_on(p, g)) continue;
+        if (goes_on(m, g)) continue;
         if (is_fresh(m, p, g))
             record_event(m, OB_APPEARED, now[place[g]].id, -1);
         else
-            record_event(m, OB_SPLIT, now[place[g]].id, old[p->source[g]].id);
+            record_event(m, OB_SPLIT, now[place[g]].id, old[m->sources[g]].id);
     }
 }
 
@@ -97,21 +97,21 @@ static void record_events(ob_model *m, const ob_partition *p, const int32_t *pla
 static int adopt(ob_model *m, const ob_partition *p)
 {
     size_t n_same = 0;
-    int32_t *place = p->members;
+    int32_t *place = m->new_places;
     int64_t n_events = m->clock->n_events;
     ob_cluster *clusters = m->new_clusters, unborn = {.id = -1, .last_row = m->clock->n_rows};
     while (n_same < p->n && m->cells[n_same].cluster == p->labels[n_same]) n_same++;
     if (n_same == p->n && p->k == n_clusters_of(m)) return 0;
     match(m, p);
-    choose_places(p, place, p->undo);
-    for (size_t g = 0; g < p->k; g++) clusters[place[g]] = goes_on(p, g) ? m->clusters[p->source[g]] : unborn;
+    choose_places(m, p);
+    for (size_t g = 0; g < p->k; g++) clusters[place[g]] = goes_on(m, g) ? m->clusters[m->sources[g]] : unborn;
     for (size_t c = 0; c < p->k; c++)
         if (clusters[c].id < 0) clusters[c].id = free_id(m, clusters, p->k);
     for (size_t c = 0; c < n_clusters_of(m); c++)
-        if (p->heir[c] >= 0 && p->source[p->heir[c]] != (int32_t)c) clusters[place[p->heir[c]]].skipped += m->clusters[c].skipped;
+        if (m->heirs[c] >= 0 && m->sources[m->heirs[c]] != (int32_t)c) clusters[place[m->heirs[c]]].skipped += m->clusters[c].skipped;
     record_events(m, p, place);
     for (size_t a = 0; a < p->n; a++) m->cells[a].cluster = place[p->labels[a]];
-    m->clock->current = p->heir[m->clock->current] < 0 ? 0 : place[p->heir[m->clock->current]];
+    m->clock->current = m->heirs[m->clock->current] < 0 ? 0 : place[m->heirs[m->clock->current]];
     memcpy(m->clusters, clusters, p->k * sizeof *clusters);
     m->clock->n_clusters = (int64_t)p->k;
     return m->clock->n_events > n_events;

@@ -2,7 +2,7 @@
 #ifndef OB_LEARN_H
 #define OB_LEARN_H
 
-#include "glance.h"
+#include "hamming.h"
 #include "memory.h"
 #include "space.h"
 #include "steady.h"
@@ -65,7 +65,7 @@ static void note_move(ob_model *m, const ob_view *view, const uint8_t *code)
     size_t last = (clock->head ? (size_t)clock->head : ring_size(m)) - 1;
     if (!clock->n_rows || m->slots[last].calibration != view->number) return;
     const uint8_t *earlier = m->codes + last * m->code_size;
-    float *restrict before = m->row + m->stride, *restrict moves = m->moves, share = (float)(1 / lesser((double)clock->n_rows, OB_MOVE_ROWS));
+    float *restrict before = m->earlier_row, *restrict moves = m->moves, share = (float)(1 / lesser((double)clock->n_rows, OB_MOVE_ROWS));
     float noise = view->noises[gain_in(view->codec, code)] + view->noises[gain_in(view->codec, earlier)];
     decode(m, view, earlier, m->slots[last].variant, before, m->rotated);
     for (size_t j = 0; j < m->features; j++) {
@@ -135,11 +135,11 @@ static inline void learn_row(ob_model *m, const ob_view *view, const uint8_t *co
 }
 
 /* These two return the code's steady label. `distance`, unless it is NULL, gets its squared distance.
- * A row that thinning would skip is decoded only if a glance leaves doubt. */
+ * A row that thinning would skip is decoded only if its bits alone leave doubt. */
 static inline size_t learn_code(ob_model *m, const ob_view *view, ob_source source, const uint8_t *code, uint32_t variant, float *distance)
 {
     float lasting = persistence(m, source.track);
-    size_t k = n_clusters_of(m), nearest = can_glance(m->clock, view) ? glance(m, view, code, variant) : k;
+    size_t k = n_clusters_of(m), nearest = has_centre_codes(m->clock, view) ? nearest_by_bits(m, view, code, variant) : k;
     int is_clear = nearest < k && surprise_at(m, nearest) <= OB_ORDINARY, is_decoded = !is_clear || is_sampled(m, nearest);
     if (is_decoded) decode(m, view, code, variant, m->row, m->rotated);
     if (!is_clear) nearest = nearest_centre(m, view);

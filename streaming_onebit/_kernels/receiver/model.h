@@ -7,6 +7,7 @@
 #include "../rows.h"
 #include "../rules.h"
 #include "../sensor/codec.h"
+#include "scratch.h"
 
 #define OB_EIGHTS(k) (((k) + 7) / 8 * 8)
 #define OB_STRIDE(features) (((features) + 15) / 16 * 16)
@@ -123,7 +124,7 @@ typedef struct {
     ob_event *events;                        /* a ring of OB_EVENTS */
     ob_slot *slots;
     uint8_t *codes;
-    uint8_t *centre_codes; /* most_clusters for each of OB_VARIANTS: glance.h */
+    uint8_t *centre_codes; /* most_clusters for each of OB_VARIANTS: hamming.h */
 
     /* Only a model from labels has these: taught.h. A cell has an entry for each axis, and one more for
      * each other direction; rows of them are `axis_stride` apart. */
@@ -143,11 +144,9 @@ typedef struct {
     float *freedoms;     /* the directions that each entry stands for */
     float *noise_shares; /* of the view in use */
 
-    /* Scratch. */
-    float *row, *rotated, *to_clusters, *to_cells, *costs, *hollow, *squares;
-    double *products, *sums, *columns;
-    int32_t *indices;
-    ob_cluster *new_clusters;
+#define OB_FIELD(type, name, length) type *name;
+    OB_SCRATCH(OB_FIELD)
+#undef OB_FIELD
 } ob_model;
 
 static inline size_t axis_stride(const ob_model *m) { return m->n_axes ? OB_STRIDE(m->n_axes + 1) : 0; }
@@ -162,28 +161,17 @@ static inline void *ob_take(char *block, size_t *used, size_t count, size_t size
 /* Points the working arrays into a zeroed block, and returns its size. NULL asks for the size. */
 static inline size_t ob_lay_out(ob_model *m, char *block)
 {
-    size_t used = 0, cells = m->most_cells, k = OB_STRIDE(m->most_clusters), padded = OB_PADDED(m->widest);
-#define OB_TAKE(field, count) m->field = ob_take(block, &used, count, sizeof *m->field)
-    OB_TAKE(inverse_unit, m->stride);
-    OB_TAKE(lightness, cells);
-    OB_TAKE(shift, OB_LANDMARKS * m->stride);
-    OB_TAKE(stretch, m->stride);
-    OB_TAKE(step_squares, m->stride);
-    OB_TAKE(places, (cells + 1) * axis_stride(m));
-    OB_TAKE(freedoms, axis_stride(m));
-    OB_TAKE(noise_shares, axis_stride(m));
-    OB_TAKE(squares, (cells + 3) * axis_stride(m));
-    OB_TAKE(row, 2 * m->stride);
-    OB_TAKE(rotated, 2 * padded);
-    OB_TAKE(to_clusters, k);
-    OB_TAKE(to_cells, cells);
-    OB_TAKE(costs, OB_STRIDE(cells));
-    OB_TAKE(hollow, cells * cells);
-    OB_TAKE(products, cells * cells);
-    OB_TAKE(sums, 12 * cells);
-    OB_TAKE(columns, 4 * m->stride);
-    OB_TAKE(indices, 8 * cells);
-    OB_TAKE(new_clusters, k);
+    size_t used = 0, cells = m->most_cells, clusters = OB_STRIDE(m->most_clusters), vector = m->stride, axes = axis_stride(m);
+#define OB_TAKE(type, name, length) m->name = ob_take(block, &used, length, sizeof(type));
+    OB_TAKE(double, inverse_unit, vector)
+    OB_TAKE(float, lightness, cells)
+    OB_TAKE(float, shift, OB_LANDMARKS * vector)
+    OB_TAKE(float, stretch, vector)
+    OB_TAKE(float, step_squares, vector)
+    OB_TAKE(float, places, cells * axes)
+    OB_TAKE(float, freedoms, axes)
+    OB_TAKE(float, noise_shares, axes)
+    OB_SCRATCH(OB_TAKE)
 #undef OB_TAKE
     return used;
 }

@@ -15,9 +15,9 @@ typedef struct {
     double *weights;  /* of each group */
     double *pairs;    /* the sum over a group's pairs of w[a] w[b] H[a][b]; over its weight, its cost */
     double *products; /* a row for each group: the sum over its cells b of w[b] H[b][a] */
-    int32_t *labels, *counts;
-    double *spare, *spare2;
-    int32_t *members, *undo, *source, *heir;
+    int32_t *labels;  /* of each cell */
+    int32_t *counts;  /* of each group's cells */
+    double *gaps;     /* as `gaps_from` has left them */
 } ob_partition;
 
 static inline double *products_of(const ob_partition *p, size_t group) { return p->products + group * p->stride; }
@@ -38,13 +38,14 @@ static inline double distance_to(const ob_partition *p, size_t a, size_t g)
 }
 
 /* The squared distances from one group's mean to each group's. */
-static inline void gaps_from(const ob_partition *p, size_t g, double *gaps)
+static inline double *gaps_from(const ob_partition *p, size_t g)
 {
     const double *products = products_of(p, g);
-    double own = cost_of(p, g), lightness = 1 / p->weights[g];
+    double *gaps = p->gaps, own = cost_of(p, g), lightness = 1 / p->weights[g];
     for (size_t h = 0; h < p->k; h++) gaps[h] = 0;
     for (size_t a = 0; a < p->n; a++) gaps[p->labels[a]] += p->w[a] * products[a];
     for (size_t h = 0; h < p->k; h++) gaps[h] = (gaps[h] * lightness - cost_of(p, h)) / p->weights[h] - own * lightness;
+    return gaps;
 }
 
 /* What it costs to join two groups at this squared distance: Ward's rule. */
@@ -98,7 +99,7 @@ static void hollow_out(ob_model *m)
         scatter += m->cells[a].weight * m->cells[a].scatter;
         freedom += m->cells[a].weight * (1 - m->cells[a].concentration);
     }
-    float usual = freedom > 0 && scatter < 1e36 * freedom ? (float)(scatter / freedom) : 0, *restrict errors = m->costs;
+    float usual = freedom > 0 && scatter < 1e36 * freedom ? (float)(scatter / freedom) : 0, *restrict errors = m->mean_errors;
     memset(errors, 0, room * sizeof *errors);
     for (size_t a = 0; a < n && OB_RULE(hollowing); a++) {
         float q = m->cells[a].concentration;
@@ -115,14 +116,10 @@ static void hollow_out(ob_model *m)
 /* The clusters as they stand, but for one that has retired or lost its last cell in a merge. */
 static ob_partition present_partition(ob_model *m)
 {
-    size_t room = m->most_cells;
-    double *sums = m->sums;
-    int32_t *indices = m->indices;
     ob_partition p = {
-        .model = m, .n = n_cells_of(m), .k = n_clusters_of(m), .stride = room, .hollow = m->hollow, .products = m->products,
-        .w = sums, .weights = sums + room, .pairs = sums + 2 * room, .spare = sums + 3 * room,
-        .spare2 = sums + 4 * room, .labels = indices, .counts = indices + room, .members = indices + 2 * room,
-        .undo = indices + 3 * room, .source = indices + 4 * room, .heir = indices + 5 * room};
+        .model = m, .n = n_cells_of(m), .k = n_clusters_of(m), .stride = m->most_cells, .hollow = m->hollow,
+        .w = m->cell_weights, .weights = m->group_weights, .pairs = m->pairs, .products = m->products,
+        .labels = m->labels, .counts = m->counts, .gaps = m->gaps};
     for (size_t a = 0; a < p.n; a++) {
         p.w[a] = m->cells[a].weight;
         p.labels[a] = m->cells[a].cluster;

@@ -21,8 +21,8 @@ static inline double vote_to_stay(const ob_partition *p, size_t a, size_t rival,
  * other. No group gives up its last cell. Returns whether any moved. */
 static int power_step(ob_partition *p)
 {
-    int32_t *next = p->members;
-    double *gaps = p->spare, *lowest = p->spare2;
+    int32_t *next = p->model->next_labels;
+    double *lowest = p->model->to_rivals;
     int has_moved = 0;
     for (size_t a = 0; a < p->n; a++) lowest[a] = INFINITY;
     memcpy(next, p->labels, p->n * sizeof *next);
@@ -36,7 +36,7 @@ static int power_step(ob_partition *p)
     }
     for (size_t g = 0; g < p->k; g++) {
         int32_t n_staying = p->counts[g];
-        gaps_from(p, g, gaps);
+        const double *gaps = gaps_from(p, g);
         for (size_t a = 0; a < p->n; a++) {
             if (!is_in(p, a, g)) continue;
             int leaves = n_staying > 1 && vote_to_stay(p, a, (size_t)next[a], gaps[next[a]]) < 0;
@@ -53,7 +53,7 @@ static int power_step(ob_partition *p)
 /* Hartigan's rule: each cell in turn moves to the group whose other cells it joins most cheaply. */
 static int hartigan_step(ob_partition *p)
 {
-    double *costs = p->spare;
+    double *costs = p->model->group_costs;
     int has_moved = 0;
     for (size_t g = 0; g < p->k; g++) costs[g] = cost_of(p, g);
     for (size_t a = 0; a < p->n; a++) {
@@ -89,20 +89,21 @@ static void refine(ob_partition *p, int steps)
  * Returns whether anything is left of it. */
 static inline int centre_vector(const ob_partition *p, size_t n, double weight, double *v, double *weighted)
 {
+    const int32_t *members = p->model->members;
     double mean = 0, size = 0;
-    for (size_t i = 0; i < n; i++) mean += p->w[p->members[i]] * v[i] / weight;
+    for (size_t i = 0; i < n; i++) mean += p->w[members[i]] * v[i] / weight;
     for (size_t i = 0; i < n; i++) v[i] -= mean;
     for (size_t i = 0; i < n; i++) size += fabs(v[i]);
-    for (size_t i = 0; i < n && size > 0; i++) weighted[i] = p->w[p->members[i]] * v[i] / size;
+    for (size_t i = 0; i < n && size > 0; i++) weighted[i] = p->w[members[i]] * v[i] / size;
     return size > 0;
 }
 
-/* The leading eigenvector `v` of the Gram matrix of a group's n `members`, by iteration from the
+/* The leading `eigenvector` of the Gram matrix of a group's n `members`, by iteration from the
  * column of the cell that costs most. Returns whether the group has any extent. */
-static int leading_eigenvector(const ob_partition *p, size_t g, size_t n, double *v)
+static int leading_eigenvector(const ob_partition *p, size_t g, size_t n)
 {
-    const int32_t *members = p->members;
-    double *weighted = p->spare2;
+    const int32_t *members = p->model->members;
+    double *v = p->model->eigenvector, *weighted = p->model->weighted_vector;
     size_t start = 0;
     for (size_t i = 0; i < n; i++) {
         v[i] = distance_to(p, (size_t)members[i], g);
@@ -139,16 +140,17 @@ static inline void sort_by(double *keys, int32_t *members, size_t n)
  * saves most. Returns how many lie before the cut, or 0 if the group has no extent. */
 static size_t spectral_cut(const ob_partition *p, size_t g, double *gain)
 {
+    int32_t *members = p->model->members;
     size_t n = 0, cut = 0;
     for (size_t a = 0; a < p->n; a++)
-        if (is_in(p, a, g)) p->members[n++] = (int32_t)a;
-    if (n < 2 || !leading_eigenvector(p, g, n, p->spare)) return 0;
-    sort_by(p->spare, p->members, n);
+        if (is_in(p, a, g)) members[n++] = (int32_t)a;
+    if (n < 2 || !leading_eigenvector(p, g, n)) return 0;
+    sort_by(p->model->eigenvector, members, n);
     double weight = p->weights[g], left = 0, within = 0, with_all = 0;
     for (size_t i = 0; i + 1 < n; i++) {
-        size_t a = (size_t)p->members[i];
+        size_t a = (size_t)members[i];
         double product = 0;
-        for (size_t j = 0; j < i; j++) product += p->w[p->members[j]] * p->hollow[a * p->stride + (size_t)p->members[j]];
+        for (size_t j = 0; j < i; j++) product += p->w[members[j]] * p->hollow[a * p->stride + (size_t)members[j]];
         left += p->w[a];
         within += p->w[a] * product;
         with_all += p->w[a] * products_of(p, g)[a];
@@ -164,7 +166,7 @@ static size_t spectral_cut(const ob_partition *p, size_t g, double *gain)
 /* The first so many `members` leave group g, and are the last group. */
 static void split_off(ob_partition *p, size_t g, size_t count)
 {
-    while (count--) p->labels[p->members[count]] = (int32_t)p->k;
+    while (count--) p->labels[p->model->members[count]] = (int32_t)p->k;
     fill_group(p, g);
     fill_group(p, p->k++);
 }

@@ -61,11 +61,11 @@ static void place_centres(ob_model *m)
 /* One more ordinary row tells little of a cluster that is known well beside its gap to the next. */
 static void choose_thinning(ob_model *m, ob_partition *p)
 {
-    double *gaps = p->spare, rows = is_counted(m) ? OB_ROWS_FOR_VALLEYS : are_coded(m->clock) ? OB_ROWS_IF_CLEAR : OB_ROWS_FOR_A_BORDER;
+    double rows = is_counted(m) ? OB_ROWS_FOR_VALLEYS : are_coded(m->clock) ? OB_ROWS_IF_CLEAR : OB_ROWS_FOR_A_BORDER;
     for (size_t c = 0; c < p->k; c++) {
         ob_cluster *cluster = m->clusters + c;
         double gap = INFINITY;
-        gaps_from(p, c, gaps);
+        const double *gaps = gaps_from(p, c);
         for (size_t other = 0; other < p->k; other++) gap = other == c ? gap : lesser(gap, gaps[other]);
         double needed = rows * greater(cluster->scatter / gap, 1);
         double spare = gap > 0 && p->k > 1 ? 1 / (cluster->concentration * needed + 1e-30) : 0;

@@ -14,8 +14,9 @@
 #define OB_ROWS_FOR_CLUSTERS 64 /* before which they say nothing of a feature */
 
 /* Each feature's variance among the cells' means, and within the clusters. */
-static void split_variance(const ob_model *m, double *restrict among, double *restrict within, double *restrict mean)
+static void split_variance(const ob_model *m)
 {
+    double *restrict among = m->among_cells, *restrict within = m->within_clusters, *restrict mean = m->grand_mean;
     size_t n = (size_t)m->clock->n_cells, p = m->features;
     double total = 0;
     for (size_t j = 0; j < p; j++) among[j] = within[j] = mean[j] = 0;
@@ -35,14 +36,14 @@ static void split_variance(const ob_model *m, double *restrict among, double *re
 /* The sensor's own scales, unless the cells lie farther apart: where each sensor sits in one
  * regime, only they show how far apart the regimes are. Without standardizing, the unit is one
  * power of two, and only keeps numbers in range. */
-static void choose_units(ob_model *m, const ob_view *view, double *units)
+static void choose_units(ob_model *m, const ob_view *view)
 {
-    double *among = m->columns + m->stride, *within = among + m->stride, largest = 0;
+    double *units = m->new_units, *among = m->among_cells, *within = m->within_clusters, largest = 0;
     int is_standardized = (int)(m->clock->is_standardized |= view->deviations > 0), exponent;
     double age = (double)m->clock->n_rows / OB_ROWS_FOR_A_SPLIT;
     double doubt = !is_counted(m) && !view->overlap ? 1 / (1 + age * age) : 0;
     double whole = OB_WHOLE_SHARE + (1 - OB_WHOLE_SHARE) * doubt;
-    split_variance(m, among, within, within + m->stride);
+    split_variance(m);
     for (size_t j = 0; j < m->features; j++) {
         double old = m->unit[j], apart = sqrt(among[j]) * old;
         double unit = !is_standardized ? view->unit[j] : view->deviations > 0 ? view->unit[j] / view->deviations : 0;
@@ -91,12 +92,12 @@ static void rescale(ob_model *m, const ob_view *view)
     close_run(m);
     m->clock->overlap = view->overlap;
     size_t n = (size_t)m->clock->n_cells, k = (size_t)m->clock->n_clusters, heaviest = 0;
-    double *ratios = m->columns, *shifts = ratios + m->stride, mean_square = 0;
+    double *ratios = m->ratios, *shifts = m->shifts, mean_square = 0;
     for (size_t a = 0; a < n; a++) heaviest = m->cells[a].weight > m->cells[heaviest].weight ? a : heaviest;
     if (is_in_range(m, view, mean_of(m, heaviest))) return;
-    choose_units(m, view, ratios);
+    choose_units(m, view);
     for (size_t j = 0; j < m->features; j++) {
-        double unit = ratios[j], origin = m->origin[j] + (m->is_symmetric ? 0 : m->unit[j] * mean_of(m, heaviest)[j]);
+        double unit = m->new_units[j], origin = m->origin[j] + (m->is_symmetric ? 0 : m->unit[j] * mean_of(m, heaviest)[j]);
         if (!(fabs(origin) < 1e152)) origin = m->origin[j];
         if (fabs(origin) < 1e4 * unit && unit < 1e30) origin = (float)origin; /* lets float rows stay floats */
         m->inverse_unit[j] = ob_inverse(unit);

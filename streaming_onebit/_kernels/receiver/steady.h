@@ -52,8 +52,8 @@ static inline void note_nearest(const ob_model *m, ob_source source, size_t near
     track->revised_row = m->clock->revised_row;
     int32_t k = (int32_t)m->clock->n_clusters;
     float first = ++track->n_rows < OB_USUALLY ? 1 / (float)track->n_rows : 1.0f / OB_USUALLY;
-    float lately = foretell(source.lately, m->costs, k, (int32_t)nearest, (float)greater(first, 1.0 / OB_LATELY));
-    float usually = foretell(source.usually, m->costs, k, (int32_t)nearest, first);
+    float lately = foretell(source.lately, m->forecast_errors, k, (int32_t)nearest, (float)greater(first, 1.0 / OB_LATELY));
+    float usually = foretell(source.usually, m->forecast_errors, k, (int32_t)nearest, first);
     float kept = 1 - (usually + OB_IDLE_FADING) / OB_USUALLY;
     track->lately_error = kept * track->lately_error + (lately + OB_NO_DENORMAL);
     track->usually_error = kept * track->usually_error + (usually + OB_NO_DENORMAL);

@@ -72,11 +72,11 @@ static void give_out_ids(const ob_model *m, ob_partition *p, int is_forced)
 /* Two that were split too early may prove to be one regime of windows, or one row. */
 static void take_back_an_id(const ob_model *m, ob_partition *p)
 {
-    double *gaps = p->spare, *noises = p->spare2, least_gap = 2 * idle_saving(m);
+    double *noises = m->group_noises, least_gap = 2 * idle_saving(m);
     memset(noises, 0, p->k * sizeof *noises);
     for (size_t a = 0; a < p->n; a++) noises[p->labels[a]] += p->w[a] * m->cells[a].noise;
     for (size_t g = 0; g + 1 < p->k; g++) {
-        gaps_from(p, g, gaps);
+        const double *gaps = gaps_from(p, g);
         for (size_t h = g + 1; h < p->k; h++) {
             double gain = greater(ward_cost(p, g, h, gaps[h]), gaps[h] * (p->weights[g] + p->weights[h]) / OB_RARE_PAIR);
             int may_be_one = gain <= OB_SURELY_ONE_ROW * (noises[g] + noises[h]) * chance_share(m) && p->counts[g] + p->counts[h] > 2;
@@ -97,14 +97,13 @@ static int are_far(const ob_partition *p, size_t g, size_t h, double gap)
 
 static int are_one_mode(const ob_partition *p, size_t g, size_t h)
 {
-    gaps_from(p, g, p->spare);
-    return valley_between(p, g, h, p->spare[h]) > OB_NO_VALLEY;
+    return valley_between(p, g, h, gaps_from(p, g)[h]) > OB_NO_VALLEY;
 }
 
 static void undo(ob_partition *p, size_t k)
 {
     p->k = k;
-    memcpy(p->labels, p->undo, p->n * sizeof *p->undo);
+    memcpy(p->labels, p->model->labels_to_undo, p->n * sizeof *p->labels);
     multiply(p);
 }
 
@@ -114,10 +113,10 @@ static void try_swap(ob_partition *p, size_t split)
 {
     double cost = total_cost(p), gap;
     size_t k = p->k, g, h;
-    memcpy(p->undo, p->labels, p->n * sizeof *p->undo);
+    memcpy(p->model->labels_to_undo, p->labels, p->n * sizeof *p->labels);
     if (split >= k || !split_group(p, split)) return;
     refine(p, 1);
-    join_cheapest(p, &g, &h, &gap);
+    find_cheapest_pair(p, &g, &h, &gap);
     if (OB_RULE(rare_regimes) && are_far(p, g, h, gap) && are_one_mode(p, split, k)) {
         undo(p, k);
         return;
@@ -125,7 +124,7 @@ static void try_swap(ob_partition *p, size_t split)
     join_groups(p, g, h);
     refine(p, 2);
     if (total_cost(p) < cost - fabs(cost) / (OB_WORTH_A_SWAP * (double)k)) return;
-    if (memcmp(p->labels, p->undo, p->n * sizeof *p->undo)) undo(p, k);
+    if (memcmp(p->labels, p->model->labels_to_undo, p->n * sizeof *p->labels)) undo(p, k);
 }
 
 /* A rare regime weighs too little to win a swap. But it comes back to the same place, as no glitch
@@ -144,14 +143,13 @@ static void rescue_rare_regime(ob_partition *p)
     if (rare == p->n) return;
     size_t own = (size_t)p->labels[rare], count = 0;
     for (size_t a = 0; a < p->n; a++)
-        if (is_in(p, a, own) && p->hollow[rare * p->stride + a] < farthest / 4) p->members[count++] = (int32_t)a;
+        if (is_in(p, a, own) && p->hollow[rare * p->stride + a] < farthest / 4) p->model->members[count++] = (int32_t)a;
     if (count == (size_t)p->counts[own]) return;
-    memcpy(p->undo, p->labels, p->n * sizeof *p->undo);
+    memcpy(p->model->labels_to_undo, p->labels, p->n * sizeof *p->labels);
     split_off(p, own, count);
-    gaps_from(p, own, p->spare);
-    int is_far = are_far(p, own, k, p->spare[k]);
+    int is_far = are_far(p, own, k, gaps_from(p, own)[k]);
     p->k = k; /* so that the newcomer is not among those that may be joined */
-    join_cheapest(p, &g, &h, &gap);
+    find_cheapest_pair(p, &g, &h, &gap);
     p->k = k + 1;
     if (is_far && are_one_mode(p, g, h))
         join_groups(p, g, h);

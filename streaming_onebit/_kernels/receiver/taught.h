@@ -28,7 +28,7 @@ static void place_cells(ob_model *m)
 /* The share of a code's noise that falls on each axis, under the view in use. */
 static void spread_noise(ob_model *m)
 {
-    float *part = m->row + m->stride, inverse = 1 / (m->squared_stretch + 1e-30f);
+    float *part = m->stretched_axis, inverse = 1 / (m->squared_stretch + 1e-30f);
     for (size_t i = 0; i < m->n_axes; i++) {
         for (size_t j = 0; j < m->stride; j++) part[j] = m->axes[i * m->stride + j] * m->stretch[j];
         m->noise_shares[i] = ob_dot16(part, part, m->stride) * inverse;
@@ -39,7 +39,7 @@ static void spread_noise(ob_model *m)
 /* What the row lacks comes from the cell that is nearest in the rest. */
 static void fill_from_cells(ob_model *m)
 {
-    float *row = m->row, *gaps = row + m->stride, length = ob_dot16(row, row, m->stride);
+    float *row = m->row, *gaps = m->offsets, length = ob_dot16(row, row, m->stride);
     if (length == length) return;
     for (size_t a = 0; a < n_cells_of(m); a++) {
         for (size_t j = 0; j < m->stride; j++) gaps[j] = ob_clipped(row[j] - mean_of(m, a)[j], 1e15f);
@@ -54,7 +54,7 @@ static void fill_from_cells(ob_model *m)
 static void square_offsets(ob_model *m)
 {
     size_t d = m->n_axes;
-    float *restrict place = place_of(m, m->most_cells);
+    float *restrict place = m->row_place;
     project(m, m->row, place);
     if (d < m->features) squared_distances(m->row, m->means, n_cells_of(m), m->stride, m->to_cells);
     for (size_t a = 0; a < n_cells_of(m); a++) {
@@ -69,7 +69,7 @@ static void square_offsets(ob_model *m)
 static inline float lead_over(const ob_model *m, size_t b, size_t a, float noise)
 {
     size_t n = axis_stride(m);
-    float *restrict weights = squares_of(m, m->most_cells);
+    float *restrict weights = m->precisions;
     const float *first = m->cell_variances + a * n, *second = m->cell_variances + b * n;
     for (size_t i = 0; i < n; i++) weights[i] = 1 / ((first[i] + second[i]) / 2 + noise * m->noise_shares[i]);
     return (float)lesser(ob_dot16(squares_of(m, a), weights, n), 1e37) - (float)lesser(ob_dot16(squares_of(m, b), weights, n), 1e37);
@@ -78,7 +78,7 @@ static inline float lead_over(const ob_model *m, size_t b, size_t a, float noise
 static inline float squared_distance_from(const ob_model *m, size_t a, float noise)
 {
     size_t n = axis_stride(m);
-    float *restrict weights = squares_of(m, m->most_cells), *restrict shares = weights + n, *restrict counted = shares + n;
+    float *restrict weights = m->precisions, *restrict shares = m->noisy_shares, *restrict counted = m->noisy_freedoms;
     const float *reaches = m->reaches + a * n;
     for (size_t i = 0; i < n; i++) {
         weights[i] = 1 / (reaches[i] + noise * m->noise_shares[i]);

@@ -79,14 +79,14 @@ typedef struct {
 static ob_line line_between(const ob_partition *p, size_t g, size_t h, double gap)
 {
     size_t n = p->model->stride;
-    float *restrict squares = (float *)p->model->columns, *restrict far = squares + n, length;
-    centre_of_group(p, g, squares);
+    float *restrict squares = p->model->line_squares, *restrict near = p->model->line_ends, *restrict far = near + n, length;
+    centre_of_group(p, g, near);
     centre_of_group(p, h, far);
-    squared_distances(squares, far, 1, n, &length);
+    squared_distances(near, far, 1, n, &length);
     double real = lesser(gap / length, 1);
     float inverse = (float)(1 / (length * sqrt(real * sqrt(real)) + 1e-30));
     for (size_t j = 0; j < n; j++) {
-        float part = (far[j] - squares[j]) * inverse;
+        float part = (far[j] - near[j]) * inverse;
         squares[j] = part * part;
     }
     return (ob_line){{g, h}, gap, squares};
@@ -134,7 +134,7 @@ static double blur_along(const ob_model *m, ob_line line, ob_spread spread)
 static void find_density(const ob_partition *p, ob_line line, double *density)
 {
     const ob_model *m = p->model;
-    double *variances = p->spare2;
+    double *variances = m->line_variances;
     ob_spread spread = spread_along(p, line, variances);
     double drawn_out = (spread.within + spread.between) / (spread.within + spread.if_round + 1e-300);
     double widening = 1 + OB_SLICED / (double)m->features + OB_CORRELATED * greater(drawn_out - 1, 0), blur = blur_along(m, line, spread);

@@ -37,7 +37,7 @@ static inline int has_drifted(const ob_model *m, size_t c)
 /* By the half-life; but not a rare cluster that is away, and faster one that has drifted. */
 static void fade(ob_model *m)
 {
-    double scale = 1 / m->clock->row_weight, total = 0, *factors = m->sums, staleness = 1 / freshness_now(m);
+    double scale = 1 / m->clock->row_weight, total = 0, *factors = m->fadings, staleness = 1 / freshness_now(m);
     for (size_t c = 0; c < n_clusters_of(m); c++) total += m->clusters[c].weight;
     for (size_t c = 0; c < n_clusters_of(m); c++) {
         ob_cluster *cluster = m->clusters + c;
@@ -63,8 +63,8 @@ static void fade(ob_model *m)
 static void discount_outliers(ob_model *m)
 {
     size_t n = n_cells_of(m), padded = OB_EIGHTS(n), core = 0;
-    double *sizes = m->sums, total = 0;
-    float *nearness = m->costs;
+    double *sizes = m->cell_sizes, total = 0;
+    float *nearness = m->nearness;
     for (size_t a = 0; a < n; a++) {
         sizes[a] = greater(m->cells[a].mass, m->cells[a].weight);
         total += sizes[a];
