@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -32,6 +33,14 @@ from .table.units import strip_units
 from .text.encoding import decoded
 from .text.lines import Lines
 from .text.stream import Stream
+
+_Reader = Callable[[Lines], Iterator[Keyed]]
+_KEYED_FORMATS = (
+    (is_line_protocol, line_protocol_rows),
+    (is_annotated_csv, table_rows),
+    (is_json_after_topics, topic_rows),
+    (is_serial_log, serial_rows),
+)
 
 
 @contextlib.contextmanager
@@ -123,28 +132,25 @@ class _Opener:
             source.series = source.names.index(SERIES)
         return source
 
-    def _keyed_format(self, lines: Lines) -> Callable[[Lines], Iterator[Keyed]] | None:
+    def _keyed_format(self, lines: Lines) -> _Reader | None:
         if is_json(lines.opening()):
             return json_rows
         if self.options.delimiter or self.options.header is not None:
             return None
 
+        format_of = functools.lru_cache(1)(_keyed_format_of)  # a live input's head is judged twice
+
         def is_enough(head: list[str]) -> bool:
-            if is_line_protocol(head) or is_json_after_topics(head) or is_serial_log(head):
+            if format_of(*head) not in (None, table_rows):
                 return True
             return not may_be_serial_log(head) and holds_table(head, self.options)
 
-        head = lines.sample(is_enough)
-        if is_line_protocol(head):
-            return line_protocol_rows
-        if is_annotated_csv(head):
-            return table_rows
+        rows_of = format_of(*(head := lines.sample(is_enough)))
         # A table's first cell may be such as `unit:7`, and the others would pass for its values.
-        rows_of = (
-            topic_rows
-            if is_json_after_topics(head)
-            else serial_rows
-            if is_serial_log(head)
-            else None
-        )
-        return None if not rows_of or has_header(head, self.options) else rows_of
+        is_table = rows_of in (topic_rows, serial_rows) and has_header(head, self.options)
+        return None if is_table else rows_of
+
+
+def _keyed_format_of(*lines: str) -> _Reader | None:
+    head = list(lines)
+    return next((reader for is_format, reader in _KEYED_FORMATS if is_format(head)), None)

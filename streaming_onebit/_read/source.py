@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from .._encode.scheme import MAX_WIDTH
@@ -10,6 +10,7 @@ from .._encode.scheme import MAX_WIDTH
 MAX_COLUMNS = MAX_WIDTH
 MAX_LINE = 2**22
 SAMPLE_ROWS, SAMPLE_CELLS = 200, 200_000  # the layout and the columns' roles come from these
+_GROUP_CHARACTERS = 2**23
 _BAD_LINES_LISTED = 10
 _FEW_MESSAGES, _LINES_A_MESSAGE = 20, 10  # more may be rows in a form that was not understood
 
@@ -90,6 +91,26 @@ def sample_of(
         if sample and is_idle():
             break
     return sample
+
+
+def groups_of(
+    records: Iterable[Record], most_rows: int, is_idle: Callable[[], bool], n_at_hand: int = 0
+) -> Iterator[list[Record]]:
+    """Of the rows that have come, also before a line that stops the run."""
+    group, size = list[Record](), 0
+    try:
+        for count, record in enumerate(records, 1):
+            if record[1]:
+                group.append(record)
+                size += len("".join(record[1]))
+            is_full = len(group) == most_rows or size > _GROUP_CHARACTERS
+            if group and (is_full or (count >= n_at_hand and is_idle())):
+                yield group
+                group, size = [], 0
+    except InputError:
+        yield from filter(None, [group])
+        raise
+    yield from filter(None, [group])
 
 
 def check_columns(count: int) -> None:

@@ -13,7 +13,7 @@ _MOST_PAIRS = 256  # on a line
 _LONGEST_PREFIX = 120
 
 _START = re.compile(
-    rf"\s*(?:[\[(]?\s*({STAMP}|\d+(?:\.\d+)?)[\])]?:?[\s,;|]+(?:->?\s+)?)?"
+    rf"\s*(?:[\[(]?\s*(?:{STAMP}|\d+(?:\.\d+)?)[\])]?:?[\s,;|]+(?:->?\s+)?)?"
     r"(?:\[?(?:INFO|DEBUG|DATA)\]?:?\s+(?:-\s+)?)?>?"
 )
 # The prefixes of ESP-IDF and of Python's logging, which would pass for the start of a name.
@@ -63,8 +63,7 @@ def pairs_of(line: str, owners: dict[str, str]) -> Pairs | None:
 def _after_prefix(line: str) -> Pairs | None:
     start = _LEVEL.match(line) or _START.match(line)
     assert start is not None
-    time = time_in(start[0]) if start.re is _LEVEL else start.span(1) if start[1] else None
-    if pairs := _pairs_from(line, start.end(), time):
+    if pairs := _pairs_from(line, start.end(), time_in(start[0])):
         return pairs
     for end in _END_OF_PREFIX.finditer(line, 0, _LONGEST_PREFIX):
         if re.search(r"=|[^\W\d]: *[-+]?[\d.]+[\s,;|]", line[: end.start()]):

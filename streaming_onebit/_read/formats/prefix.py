@@ -7,7 +7,7 @@ import re
 TIME = "timestamp"  # the name of the time that a prefix gives
 STAMP = r"(?:\d+[-/.]\d+[-/.]\d+[T ])?\d+:\d\d(?::\d\d(?:[.,]\d+)?)?(?:Z|[-+]\d\d:?\d\d)?"
 
-_TIME = re.compile(rf"({STAMP})|(?:^|[\[(]) *(\d+(?:\.\d+)?)[\])\s]")
+_TIME = re.compile(rf"({STAMP})|(?:^|[\[(])\s*(\d+(?:\.\d+)?)[\]):,;|\s]")
 
 
 def time_in(prefix: str) -> tuple[int, int] | None:

@@ -88,7 +88,14 @@ def _texts(sheet: Any) -> Iterator[str]:
         width = max(map(len, head), default=0)
         # A table need not start in the first column.
         margin = min((j for row in head for j, v in enumerate(row) if v is not None), default=0)
-        for line, first, last in _merged(sheet):
+        # Finding merged cells takes a pass over the sheet, and only text before a blank can be one.
+        pairs = (
+            pair
+            for row in head
+            for pair in itertools.pairwise([*row, *[None] * (width - len(row))])
+        )
+        may_be_merged = any(isinstance(left, str) and right is None for left, right in pairs)
+        for line, first, last in _merged(sheet) if may_be_merged else ():
             if line < len(head) and first < len(row := head[line]) and isinstance(row[first], str):
                 last = (
                     min(last, width - 1) if first > margin or last < width - 1 else first
@@ -106,18 +113,18 @@ def _texts(sheet: Any) -> Iterator[str]:
         raise InputError(f"its sheet {sheet.title!r} is damaged ({error})") from None
 
 
-def _merged(sheet: Any) -> Iterator[tuple[int, int, int]]:
+def _merged(sheet: Any) -> list[tuple[int, int, int]]:
     """The row and the first and last column of each merged cell, from 0.
 
     They are listed after the last row, and openpyxl gives them only for a sheet held in memory.
     """
     column = require("openpyxl.utils", "xlsx").column_index_from_string
+    found, tail = [], b""
     with sheet._get_source() as xml:
-        tail = b""
         while chunk := xml.read(2**20):
-            for first, row, last in _MERGED.findall(text := tail + chunk):
-                yield int(row) - 1, column(first.decode()) - 1, column(last.decode()) - 1
+            found += _MERGED.findall(text := tail + chunk)
             tail = text[-64:]
+    return [(int(row) - 1, column(a.decode()) - 1, column(b.decode()) - 1) for a, row, b in found]
 
 
 def _are_dates(cells: tuple[object, ...]) -> bool:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..options import Options
-from ..source import SAMPLE_ROWS, InputError, Record, Source
+from ..source import SAMPLE_ROWS, Record, Source, groups_of
 from .scans import ROWS_JUDGED, Pivot, Readings, is_hour_again, scan_period
 from .tags import Tags
 
@@ -35,28 +35,14 @@ def pivoted_stream(source: Source, tags: Tags, options: Options) -> Source | Non
         np.argsort(times, kind="stable"),
     )
     if pivot.is_shown_by(times[order], numbered[order]):
-        period, rest = scan_period(times, numbered), map(pivot.readings, _groups(source))
+        period = scan_period(times, numbered)
+        rest = map(pivot.readings, groups_of(source.records, SAMPLE_ROWS, source.is_idle))
         in_turn = _in_turn(itertools.chain(parts, rest), pivot, len(pivot.numbers), period)
         return pivot.table(in_turn, period, is_live=True)
     if tags.are_likely:
         recent = deque(zip(times.tolist(), numbered.tolist(), strict=True), _ROWS_WATCHED)
         source.records = _watched(pivot, source.records, recent)
     return None
-
-
-def _groups(source: Source) -> Iterator[list[Record]]:
-    """Of the lines that have come, also before one that stops the run."""
-    records: list[Record] = []
-    try:
-        for record in source.records:
-            records.append(record)
-            if len(records) == SAMPLE_ROWS or source.is_idle():
-                yield records
-                records = []
-    except InputError:
-        yield records
-        raise
-    yield records
 
 
 def _in_turn(

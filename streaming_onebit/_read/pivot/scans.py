@@ -59,7 +59,9 @@ class Pivot:
         numbers, rows = zip(*records, strict=True) if records else ((), ())
         columns = list(zip(*rows, strict=True)) or [()] * len(self.source.names)
         lines, stamps = np.array(numbers, int), clock.texts(columns) if clock else [""] * len(rows)
-        times = clock.read(columns) if clock and rows else np.column_stack([lines, lines]) * 1.0
+        times = (
+            clock.seconds_of(stamps) if clock and rows else np.column_stack([lines, lines]) * 1.0
+        )
         if self.tags.are_declared and (is_bad := np.isnan(times).all(axis=1)).any():
             for i in np.flatnonzero(is_bad).tolist():
                 self.source.remarks.bad_line(f"line {lines[i]} has {stamps[i][:60]!r} for its time")

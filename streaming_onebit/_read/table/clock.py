@@ -80,19 +80,20 @@ class Clock:
         )
 
     def read(self, columns: Columns) -> Array:
+        return self.seconds_of(self.texts(columns))
+
+    def seconds_of(self, texts: list[str]) -> Array:
         """(rows, 2): seconds with the day first, and with the month first. NaN if it is no time."""
         if self.scale is None:
-            return self._from_text(self.texts(columns))
+            return self._from_text(texts)
         if self.is_serial:  # the time of day may be a fraction of its own
-            days, _, parts = zip(
-                *(text.partition(" ") for text in self.texts(columns)), strict=True
-            )
+            days, _, parts = zip(*(text.partition(" ") for text in texts), strict=True)
             both = as_numbers(days, self.decimal) + as_numbers(
                 [p or "0" for p in parts], self.decimal
             )
             seconds = serial_seconds(both)
         else:
-            seconds = as_numbers(columns[self.columns[0]], self.decimal) * self.scale
+            seconds = as_numbers(texts, self.decimal) * self.scale
         return np.broadcast_to(seconds[:, None], (len(seconds), 2))
 
     def _from_text(self, texts: list[str]) -> Array:

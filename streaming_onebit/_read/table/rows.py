@@ -14,12 +14,12 @@ from ..._encode.features import Features, Table, table_of
 from ..._kernels.binding import LARGEST, plain_decimals
 from ..numbers import MISSING, Numbers, as_numbers, is_number, is_placeholder, plain
 from ..options import Options
-from ..source import Block, InputError, Record
+from ..source import Block, InputError, groups_of
 from .roles import SWITCH, Column, find_columns, position
 from .survey import Survey
 from .suspects import Counting, Suspects
 
-_BATCH_ROWS, _BATCH_CELLS, _BATCH_CHARACTERS = 4096, 2**18, 2**23
+_BATCH_ROWS, _BATCH_CELLS = 4096, 2**18
 _DECIMAL_ADVICE = "give --decimal , or --decimal ."
 
 Faults = dict[int, tuple[str, str]]  # by a row's place in its batch: the cause, and what settles it
@@ -108,34 +108,17 @@ class Rows:
 
     def _blocks(self, most_rows: int) -> Iterator[tuple[Sequence[int], Block]]:
         """With their lines' numbers."""
-        if self._source.blocks is None:
-            for records in self._groups(most_rows):
-                lines, rows = zip(*records, strict=True)
+        if (source := self._source).blocks is None:
+            records = itertools.chain(source.sample, source.records)
+            for group in groups_of(records, most_rows, source.is_idle, len(source.sample)):
+                lines, rows = zip(*group, strict=True)
                 yield lines, list(zip(*rows, strict=True))
             return
         line = 1
-        for block in self._source.blocks:
+        for block in source.blocks:
             for start in range(0, len(block[0]), most_rows):
                 cells = [own[start : start + most_rows] for own in block]
                 yield range(line, line := line + len(cells[0])), cells
-
-    def _groups(self, most_rows: int) -> Iterator[list[Record]]:
-        source, is_idle, n_sampled = self._source, self._source.is_idle, len(self._source.sample)
-        records: list[Record] = []
-        size = 0
-        try:
-            for count, record in enumerate(itertools.chain(source.sample, source.records), 1):
-                if record[1]:
-                    records.append(record)
-                    size += len("".join(record[1]))
-                is_full = len(records) == most_rows or size > _BATCH_CHARACTERS
-                if records and (is_full or (count >= n_sampled and is_idle())):
-                    yield records
-                    records, size = [], 0
-        except InputError:
-            yield from filter(None, [records])
-            raise
-        yield from filter(None, [records])
 
     def _converted(self, lines: Sequence[int], given: Block) -> tuple[Batch, Faults]:
         for column, texts in zip(self.columns, given, strict=True):
