@@ -125,6 +125,15 @@ def signals_of(X: Array, standardize: bool, grains: Array | None = None) -> Sign
     return Signals(np.array(series), absent, columns, steps.astype(np.float32), are_rates)
 
 
+def is_meter(rises: int, falls: int, n_moves: int) -> bool:
+    """Whether its level says only how late it is. With resets, it must seldom stand still."""
+    return _may_be_meter(rises, falls) and (not rises * falls or 2 * max(rises, falls) > n_moves)
+
+
+def _may_be_meter(rises: int, falls: int) -> bool:
+    return max(rises, falls) >= max(_FEWEST_RISES, _RISES_A_RESET * min(rises, falls))
+
+
 def _filled(column: Array) -> tuple[Array, Array | None]:
     is_known = ~np.isnan(column)
     if is_known.all() or not is_known.any():
@@ -141,12 +150,11 @@ def _views_of(column: Array) -> Iterator[tuple[Array, float, bool]]:
     rises, falls = int(np.count_nonzero(moves > 0)), int(np.count_nonzero(moves < 0))
     if not rises + falls:
         return
-    forth, back = max(rises, falls), min(rises, falls)
-    if forth >= max(_FEWEST_RISES, _RISES_A_RESET * back):
-        rate = _rate(moves if rises > falls else -moves, is_spread=not back)
+    if _may_be_meter(rises, falls):
+        rate = _rate(moves if rises > falls else -moves, is_spread=not min(rises, falls))
         yield rate, _RATE_GRAIN * rate.mean(), True
-        if not back or 2 * forth > len(moves):
-            return
+    if is_meter(rises, falls, len(moves)):
+        return
     moves = np.abs(sampled(moves[moves != 0]))
     yield _detrended(column), _rounding(column, moves), False
 

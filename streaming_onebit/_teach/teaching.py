@@ -18,7 +18,7 @@ from .._core import Core
 from .._encode.encoder import Encoder, Run
 from .._encode.features import Features, Table, positions, rearranged, table_of
 from .._encode.windows import Plan, channel_of, overlap_of
-from .._find.signals import sampled
+from .._find.signals import is_meter, sampled
 from .._kernels import binding
 from .lesson import lesson_of
 
@@ -26,7 +26,6 @@ _MOST_ROWS, _MOST_ENTRIES = 2048, 2**22  # that are sampled: of a regime, and of
 _GLITCHES = 0.002  # of a regime's rows at each end, which are held near the rest
 _CONSTANT = 0.05  # of its size: the deviation given to a feature that has never moved
 _UNSEEN = 1e6  # the unit, over its size, of a feature that is to count for nothing
-_FEWEST_RISES = 20  # and no fall: a meter, whose level says only how late it is
 _HEADROOM = 2  # over the farthest that the labelled rows stray, squared
 _MOST_WIDENING = 9  # of a regime's reach for their sake, squared
 
@@ -152,7 +151,8 @@ def _are_meters(table: Table, features: Features, plan: Plan | None) -> Array:
     for block in table.blocks():
         steps = np.diff(block, axis=0)
         rises, falls = rises + (steps > 0).sum(axis=0), falls + (steps < 0).sum(axis=0)
-    meters = {table.name(int(j)) for j in np.flatnonzero((rises >= _FEWEST_RISES) & (falls == 0))}
+    counts = zip(table.names, rises.tolist(), falls.tolist(), strict=True)
+    meters = {name for name, up, down in counts if is_meter(up, down, table.n_rows - 1)}
     if plan:  # whose bands still show its rate
         return np.array(
             [channel_of(f) in meters and isinstance(f, tuple) and f[-1] == "mean" for f in features]
