@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import copy
-import time
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -13,8 +12,8 @@ from typing import Self, cast
 import numpy as np
 
 from ._checks import Array
+from ._cluster.alarms import Alarms
 from ._cluster.assess import Assessment, assess_deliveries
-from ._cluster.baseline import Baseline
 from ._cluster.guard import Alarm, Guard
 from ._cluster.judging import alarms_in_codes, baseline_in_memory, explained
 from ._cluster.merging import merge_into
@@ -31,15 +30,10 @@ from ._encode.features import Features, Table, batch_table, columns_of, dict_tab
 from ._encode.scheme import Scheme
 from ._encode.windows import Plan, Windower, channels_of
 from ._kernels import binding
-from ._wire.ledger import Status
 from ._wire.ordering import in_sequence
 from ._wire.packet import Packet, unpack
 from ._wire.receiver import Delivery, Receiver
 from ._wire.section import PacketError, Record, Section, UnknownFeaturesError
-from ._wire.times import NUMBER
-
-_OF_THE_PAST = "\0past"
-_ANY_ZONE = 86_400  # seconds by which a local clock may be ahead
 
 
 @dataclass
@@ -52,9 +46,8 @@ class Core:
     receiver: Receiver = field(default_factory=Receiver)
     tracks: dict[tuple[str, int], Track] = field(default_factory=dict)  # by source and boot
     presences: dict[str, Presence] = field(default_factory=dict)  # by source, for a service
-    guards: dict[str, Guard] = field(default_factory=dict)  # by source; float rows are ""'s
     paces: dict[str, Pace] = field(default_factory=dict)  # by source, for a service
-    newest: dict[str, tuple[int, float]] = field(default_factory=dict)  # its boot and latest date
+    alarms: Alarms = field(default_factory=Alarms)
     # Points into the parts above, so whatever may replace one of them drops it first.
     _shortcut: binding.DictLearner | None = None
 
@@ -116,43 +109,11 @@ class Core:
             return
         self._shortcut, model.baseline = None, None if model.baseline else baseline_in_memory(model)
         tracks = {"": self.own_track} | {source: own for (source, _), own in self.tracks.items()}
-        self.guards = {
+        self.alarms.guards = {
             source: Guard.of(model.baseline, is_in_alarm=True)
             for source, track in tracks.items()
             if model.baseline and track.summary["is_unknown"]
         }
-
-    def guard(self, source: str, baseline: Baseline) -> Guard:
-        guard = self.guards.get(source)
-        if not guard or guard.averages.shape != baseline.limits.shape:
-            guard = self.guards[source] = Guard.of(baseline, bool(guard and guard.is_in_alarm))
-        return guard
-
-    def guarded_as(self, delivery: Delivery) -> str:
-        """An old log that is sent late has alarms of its own, and must not end today's."""
-        assert delivery.record is not None
-        return delivery.record.source + _OF_THE_PAST * self._is_of_the_past(delivery)
-
-    def dated(self, delivery: Delivery) -> Status:
-        """Notes how new its rows are. Those of an old log are late, too."""
-        record, times = delivery.record, delivery.times
-        if not (record and times and times.kind != NUMBER) or delivery.status in (
-            "duplicate",
-            "late",
-        ):
-            return delivery.status
-        if self._is_of_the_past(delivery):
-            return "late"
-        self.newest[record.source] = record.boot, times.last_seconds
-        return delivery.status
-
-    def _is_of_the_past(self, delivery: Delivery) -> bool:
-        """A date that is still to come was a wrong clock's, and outdates nothing."""
-        record, times = delivery.record, delivery.times
-        if not (record and times and times.kind != NUMBER and record.source in self.newest):
-            return False
-        boot, newest = self.newest[record.source]
-        return boot != record.boot and times.last_seconds < newest < time.time() + _ANY_ZONE
 
     def record_alarm(self, alarm: Alarm, judge: Core, row: int, place: Place | None) -> None:
         regime, cause = explained(alarm, judge.model, bool(judge.plan), self.model.names)
@@ -205,8 +166,8 @@ class Core:
         baseline = self.model.baseline = self.model.baseline.for_features(len(self.features))
         for part in (table_of(*own) for own in windower.over(table)) if windower else [table]:
             for rows in part.mapped(self.features, np.asarray):
-                for alarm in self.guard("", baseline).take(baseline, rows)[0]:
-                    self.record_alarm(alarm, self, n_rows + alarm.row + 1, None)
+                for alarm in self.alarms.guard("", baseline).take(baseline, rows, n_rows)[0]:
+                    self.record_alarm(alarm, self, alarm.row + 1, None)
                 n_rows += len(rows)
 
     def _learn_dict(self, x: object) -> None:
@@ -364,14 +325,12 @@ class Core:
             self._place_events(n_events, delivery)
         if self.model.baseline and status != "late":
             self.model.baseline = self.model.baseline.for_features(len(self.features))
-            guard, first = (
-                self.guard(self.guarded_as(delivery), self.model.baseline),
-                self.n_rows - len(codes),
-            )
+            guard = self.alarms.guard_for(delivery, self.model.baseline)
+            first = self.n_rows - len(codes)
             for alarm in alarms_in_codes(self.model, guard, delivery):
                 self.record_alarm(alarm, self, first + alarm.row + 1, place_of(delivery, alarm.row))
         distances = None if squares is None else np.sqrt(squares, dtype=float)
-        status = self.dated(delivery) if times else status
+        status = self.alarms.dated(delivery) if times else status
         return Stretch(record, sequence, labels, status, times, distances)
 
     def _place_events(self, first: int, delivery: Delivery) -> None:

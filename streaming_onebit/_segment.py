@@ -40,8 +40,8 @@ def judged_rows(core: Core, table: Table, names: Mapping[int, Name]) -> tuple[Ar
     baseline = core.model.baseline or baseline_in_memory(core.model)
     guard, alarms, parts, costs, n_codes = Guard.of(baseline), list[Alarm](), [], [], 0
     for rows in _features(core, table):
-        own, found = guard.take(baseline, rows)
-        alarms += [alarm._replace(row=n_codes + alarm.row) for alarm in own]
+        own, found = guard.take(baseline, rows, n_codes)
+        alarms += own
         parts.append(found[:, 1])
         costs.append(costs_of(core.model, rows)[0])
         n_codes += len(rows)

@@ -134,7 +134,7 @@ def _stored_follower(follower: Follower) -> schema.Follower:
 
 def _stored_labeller(own: Labeller) -> schema.Labeller:
     windower = writing.windower(own.windower) if own.windower else None
-    return schema.Labeller(windower, own.leads, own.label, own.distance)
+    return schema.Labeller(windower, own.lags, own.label, own.distance)
 
 
 def _follower(stored: schema.Follower, core: LiveCore) -> Follower:
@@ -197,11 +197,11 @@ def _labeller(stored: schema.Labeller, teacher: Core | None) -> Labeller:
         len(teacher.model.clusters),
         reading.windower(stored.windower) if stored.windower else None,
     )
-    require("labeller", fits(stored.leads, "f4", k) and 0 <= stored.label < k)
+    require("labeller", fits(stored.lags, "f4", k) and 0 <= stored.label < k)
     require(
         "labeller", (windower and windower.plan.length) == (teacher.plan and teacher.plan.length)
     )
-    return Labeller(windower, stored.leads, stored.label, stored.distance)
+    return Labeller(windower, stored.lags, stored.label, stored.distance)
 
 
 def _table(visits: list[Visit]) -> Array:

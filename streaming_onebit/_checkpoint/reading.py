@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from .._checks import Array
+from .._cluster.alarms import Alarms
 from .._cluster.metric import Metric
 from .._cluster.model import Model
 from .._cluster.pace import Pace
@@ -29,6 +30,7 @@ from .consistency import fits, within
 from .container import require
 
 Kind = TypeVar("Kind", bound=Core)
+_LEAD_TO_CHANGE = 5  # at which a label changed, where leads are stored
 
 
 def sender(stored: schema.Sender) -> Sender:
@@ -45,9 +47,8 @@ def core(kind: type[Kind], stored: schema.Clusterer, settings: Settings) -> Kind
         receiver(stored.receiver),
         {(source, boot): _track(track, settings) for source, boot, track in stored.tracks},
         {source: _presence(source, stored) for source in stored.presences},
-        {source: alarms.guard_of(own) for source, own in stored.guards.items()},
         {source: Pace(**msgspec.structs.asdict(own)) for source, own in stored.paces.items()},
-        stored.newest,
+        Alarms({s: alarms.guard_of(own) for s, own in stored.guards.items()}, stored.newest),
     )
 
 
@@ -200,9 +201,13 @@ def _metric(stored: schema.Metric, n: int, p: int) -> Metric:
 def _track(stored: schema.Track, settings: Settings) -> Track:
     track = Track.empty(settings.most)
     fill(track.summary, stored.summary, "track")
-    visits = msgspec.structs.astuple(stored.visits)
-    require("track", all(fits(row, "f4", settings.most) for row in visits))
+    lately, usually, lag, lead = msgspec.structs.astuple(stored.visits)
+    visits = lead if lag is None else lag, lately, usually
+    require("track", all(row is not None and fits(row, "f4", settings.most) for row in visits))
     track.visits[:, : settings.most] = visits
+    if lag is None:
+        is_rival = np.arange(settings.most) != stored.summary.cluster
+        track.visits[0, : settings.most] = (_LEAD_TO_CHANGE - lead).clip(min=0) * is_rival
     require("track", 0 <= stored.summary.n_rows < consistency.MOST_ROWS)
     return track
 

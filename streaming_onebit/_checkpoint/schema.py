@@ -310,7 +310,7 @@ class Sequence(Stored):
     id: int
     lately_error: float
     usually_error: float
-    restlessness: float
+    restlessness: float = 0  # of a rule that is gone
     n_far: int = 0
     is_unknown: int = 0
     is_late: int = 0
@@ -319,9 +319,10 @@ class Sequence(Stored):
 class Visits(Stored):
     """A row for each cluster that the model can have."""
 
-    lead: Array
     lately: Array
     usually: Array
+    lag: Array | None = None
+    lead: Array | None = None  # in its place: how far each cluster was on the way to a change
 
 
 class Track(Stored):
@@ -342,7 +343,7 @@ class Schedule(Stored):
 
 class Labeller(Stored):
     windower: Windower | None
-    leads: Array  # f4 (k,)
+    lags: Array = msgspec.field(name="leads")  # f4 (k,)
     label: int
     distance: float
 

@@ -36,14 +36,14 @@ def core(own: Core, parameters: dict[str, Any]) -> schema.Clusterer:
         _track(own.own_track, most),
         [(*key, _track(track, most)) for key, track in own.tracks.items()],
         {source: (cluster, since) for source, (cluster, since, _) in own.presences.items()},
-        guards={source: alarms.stored_guard(guard) for source, guard in own.guards.items()},
+        guards={source: alarms.stored_guard(guard) for source, guard in own.alarms.guards.items()},
         notices={
             s: (cast(Any, p.alarm.kind), *p.alarm.cause)
             for s, p in own.presences.items()
             if p.alarm
         },
         paces={source: schema.Pace(**asdict(pace)) for source, pace in own.paces.items()},
-        newest=own.newest,
+        newest=own.alarms.newest,
     )
 
 
@@ -140,9 +140,8 @@ def _model(model: Model) -> schema.Model:
 
 
 def _track(track: Track, most: int) -> schema.Track:
-    return schema.Track(
-        fields(schema.Sequence, track.summary), schema.Visits(*track.visits[:, :most])
-    )
+    lag, lately, usually = track.visits[:, :most]
+    return schema.Track(fields(schema.Sequence, track.summary), schema.Visits(lately, usually, lag))
 
 
 def fields(kind: type[Part], record: Array) -> Part:

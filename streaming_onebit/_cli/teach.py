@@ -129,7 +129,7 @@ def saved_model(
 
 def rehearsal_line(model: OneBitClusterer, log: Log, labels: Array) -> str:
     core = core_of(copy.deepcopy(model))
-    core.guards.clear()
+    core.alarms.guards.clear()
     live = rehearsed(core, table_of(log.values, log.channels), bool(log.clock))
     is_labelled = labels >= 0
     share = np.mean(live.labels[is_labelled] == core.model.clusters["id"][labels[is_labelled]])

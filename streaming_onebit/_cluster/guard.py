@@ -61,6 +61,7 @@ class Guard:
         self,
         baseline: Baseline,
         rows: Array,
+        first_row: int = 0,
         noises: Array | None = None,
         units: Array | None = None,
     ) -> tuple[list[Alarm], Array]:
@@ -77,7 +78,7 @@ class Guard:
                 self, baseline, rows[done:], noises[done:], units, found[done:]
             )
         ) >= 0:
-            alarms.append(self._alarm(baseline, done + row))
+            alarms.append(self._alarm(baseline, first_row + done + row))
             done += row + 1
         return alarms, found
 

@@ -57,8 +57,7 @@ def alarms_in_codes(model: Model, guard: Guard, delivery: Delivery) -> Iterator[
         noises = _NOISE_DEVIATIONS * np.sqrt(squares / len(calibration.features), dtype=float)
         noises[is_passed[done : done + len(noises)]] = np.nan
         features = state.origin + state.unit * decoded
-        for alarm in guard.take(model.baseline, features, noises, state.unit)[0]:
-            yield alarm._replace(row=done + alarm.row)
+        yield from guard.take(model.baseline, features, done, noises, state.unit)[0]
         done += len(decoded)
 
 

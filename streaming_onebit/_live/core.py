@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._checks import Array
+from .._cluster.alarms import Alarms
 from .._cluster.assess import Assessment, assess_deliveries, assess_rows
 from .._cluster.baseline import PRESENCE
 from .._cluster.guard import Guard
@@ -100,8 +101,7 @@ class LiveCore(Intake):
             if not teacher or has_names == bool(teacher.model.baseline):
                 continue
             follower.set_baseline(has_names)
-            was_in_alarm = source in self.guards and self.guards[source].is_in_alarm
-            self.guards[source] = Guard.of(teacher.model.baseline or PRESENCE, was_in_alarm)
+            self.alarms.renew(source, teacher.model.baseline or PRESENCE)
 
     def has_lesson_of(self, other: LiveCore) -> bool:
         """Whether it is the same model, but for its names and the rows that it has had."""
@@ -118,21 +118,16 @@ class LiveCore(Intake):
 
     def succeed(self, old: LiveCore) -> None:
         """Takes over its sources: their ledgers and histories, and their alarms until rows fit."""
-        self.receiver, self.presences, self.paces, self.newest = (
-            old.receiver,
-            old.presences,
-            old.paces,
-            old.newest,
-        )
+        self.receiver, self.presences, self.paces = old.receiver, old.presences, old.paces
         self.receiver.refusals.clear()
-        self.n_block_rows, self.has_blocks_last, self.guards = old.n_block_rows, False, {}
+        self.n_block_rows, self.has_blocks_last = old.n_block_rows, False
         self.followers = {
             source: Follower(self.ids[0], own.offsets, own.history)
             for source, own in (old.followers.items() if self.model.metric else ())
         }
-        for source, guard in old.guards.items():
-            if guard.is_in_alarm:
-                self.guards[source] = Guard.of(self.model.baseline or PRESENCE, is_in_alarm=True)
+        baseline, sources = self.model.baseline or PRESENCE, old.alarms.sources_in_alarm
+        guards = {source: Guard.of(baseline, is_in_alarm=True) for source in sources}
+        self.alarms = Alarms(guards, old.alarms.newest)
 
     def refuse(self, what: str) -> None:
         if self.finds_by_search:

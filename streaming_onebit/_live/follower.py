@@ -30,7 +30,7 @@ from .timeline import Stretch, Timeline
 _PLAIN_WINDOW = 32  # rows, in which a lone regime is watched for a change of pitch or strength
 _LONGEST_WINDOW = 256  # a longer one would answer too late
 _WINDOWED_COLUMNS = 32  # with more, a window has one band for each, and is not worth its delay
-_SURE = 1e6  # the lead of the search's last label, which a change of label then caps
+_SURE = 1e6  # the others' lag behind the search's last label, which a change of label then caps
 _FORMER_IDS, _FORMER_VISITS = 8, 64  # that are remembered, in case they are found again
 
 
@@ -161,8 +161,8 @@ class Follower:
         if plan:
             self.labeller.take(teacher.model, rows[-plan.length :], columns)
         self.labeller.label = int(found.labels[-1])
-        self.labeller.leads[:] = _SURE
-        self.labeller.leads[found.labels[-1]] = 0
+        self.labeller.lags[:] = _SURE
+        self.labeller.lags[found.labels[-1]] = 0
 
 
 def teacher_settings(count: int) -> Settings:

@@ -91,7 +91,7 @@ class Intake(Core):
             is_new = status != "duplicate" and self._has_place_for(record, sequence, len(codes))
             parts = list((self._learned if is_new else self._peeked)(record, delivery))
         labels, distances = (np.concatenate(own) for own in zip(*parts, strict=True))
-        return Stretch(record, sequence, labels, self.dated(delivery), times, distances)
+        return Stretch(record, sequence, labels, self.alarms.dated(delivery), times, distances)
 
     def _columns_of(self, record: Record) -> Features:
         name = self.model.lone_input
@@ -130,11 +130,8 @@ class Intake(Core):
             yield ids, distances
 
     def _learned(self, record: Record, delivery: Delivery) -> Iterator[tuple[Array, Array]]:
-        follower, layout, codes = (
-            self._follower_for(record, delivery),
-            record.coding,
-            delivery.codes,
-        )
+        follower = self._follower_for(record, delivery)
+        layout, codes = record.coding, delivery.codes
         assert isinstance(layout, Layout) and isinstance(codes, BlockCodes)
         start = follower.offsets[record.boot] + delivery.sequence
         goes_on, done = start >= follower.end, 0
@@ -160,7 +157,7 @@ class Intake(Core):
         """Regimes with names stay as they are, and the rows are held against their baseline."""
         teacher, goes_on = self._teacher_of(follower), start >= follower.end
         baseline = teacher.model.baseline if teacher else None
-        guard = self.guard(self.guarded_as(delivery), baseline) if baseline else None
+        guard = self.alarms.guard_for(delivery, baseline) if baseline else None
         for done, rows in _decoded(record, delivery):
             ids, distances, alarms = follower.labelled(
                 teacher, rows, self._columns_of(record), goes_on, guard
@@ -177,16 +174,11 @@ class Intake(Core):
         self, record: Record, delivery: Delivery, done: int, rows: Array, ids: Array
     ) -> None:
         """Without names there is no baseline, but blank rows are no regime either."""
-        guard, is_blank = (
-            self.guard(self.guarded_as(delivery), PRESENCE),
-            np.isnan(rows).all(axis=1),
-        )
+        guard, is_blank = self.alarms.guard_for(delivery, PRESENCE), np.isnan(rows).all(axis=1)
         for kind, row, *_ in guard.take(PRESENCE, np.where(is_blank, np.nan, 0)[:, None])[0]:
             cause = Cause(record.coding.features, "no readings") if kind == "no_data" else None
-            n_rows, place = (
-                self.n_rows + self.n_block_rows + row + 1,
-                place_of(delivery, done + row),
-            )
+            n_rows = self.n_rows + self.n_block_rows + row + 1
+            place = place_of(delivery, done + row)
             self.model.record(kind, n_rows, int(ids[row]), None, place, cause)
 
     def _follower_for(self, record: Record, delivery: Delivery) -> Follower:

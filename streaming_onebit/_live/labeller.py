@@ -18,7 +18,6 @@ from .._kernels import binding
 
 _CHANGE = 6  # the cost of a change of label, in twice the log likelihood...
 _CHANGE_A_WINDOW = 10  # ...and more for each window that a reading is in
-_MOST_LEAD = 1e6  # of one row, so that a wild one does not round the others away
 
 
 class Labelled(NamedTuple):
@@ -32,7 +31,7 @@ class Labeller:
     """What one source's rows so far have left behind."""
 
     windower: Windower | None
-    leads: Array  # each regime's cost over the best
+    lags: Array  # each regime's cost over the best
     label: int = 0  # the last one given, as a place among the model's clusters
     distance: float = 0
 
@@ -43,7 +42,7 @@ class Labeller:
         return cls(windower, np.zeros(len(teacher.model.clusters), np.float32))
 
     def __copy__(self) -> Labeller:
-        return Labeller(copy.copy(self.windower), self.leads.copy(), self.label, self.distance)
+        return Labeller(copy.copy(self.windower), self.lags.copy(), self.label, self.distance)
 
     def take(
         self, model: Model, rows: Array, columns: Features, guard: Guard | None = None
@@ -58,14 +57,13 @@ class Labeller:
         for own in tables:
             for features in own.mapped(model.features, np.asarray):
                 _, costs, distance = model.weigh(features)
-                for alarm in (
-                    guard.take(model.baseline, features)[0] if guard and model.baseline else ()
-                ):
-                    alarms.append(alarm._replace(row=int(ends[n_taken + alarm.row])))
+                if guard and model.baseline:
+                    alarms += guard.take(model.baseline, features, n_taken)[0]
                 n_taken += len(features)
-                labels.append(binding.steady_path(costs.clip(max=_MOST_LEAD), penalty, self.leads))
+                labels.append(binding.best_path(costs, penalty, self.lags))
                 distances.append(distance)
         last = ends.searchsorted(np.arange(len(rows)), "right")
         label, distance = np.concatenate(labels)[last], np.concatenate(distances)[last]
         self.label, self.distance = int(label[-1]), float(distance[-1])
+        alarms = [alarm._replace(row=int(ends[alarm.row])) for alarm in alarms]
         return Labelled(model.clusters["id"][label], distance, alarms)

@@ -100,22 +100,3 @@ def decode_blocks(bytes codes, uint64_t seed, uint64_t first_row, size_t count, 
     if reader.has_failed:
         raise ValueError("a block's code is cut or out of bounds")
     return rows
-
-
-def steady_path(costs, float penalty, leads):
-    """Each row's label by the rows so far, if a change costs the penalty. `leads` carries them on."""
-    cdef size_t i, c, best, count = extent(costs, 0), k = extent(costs, 1, 1)
-    cdef float *row = <float *>data(costs, F4, count * k)
-    cdef float *lags = <float *>data(leads, F4, k)
-    cdef float least
-    labels = empty(I4, count)
-    cdef int32_t *out = <int32_t *>cnp.PyArray_DATA(labels)
-    for i in range(count):
-        best = 0
-        for c in range(k):
-            lags[c] = min(lags[c], penalty) + row[i * k + c]
-            best = c if lags[c] < lags[best] else best
-        least, out[i] = lags[best], best
-        for c in range(k):
-            lags[c] -= least
-    return labels

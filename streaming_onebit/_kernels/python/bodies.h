@@ -1,6 +1,5 @@
 /* All the loops as one table, for portable.c and avx2.c to compile. */
 #include "../receiver/assign.h"
-#include "../receiver/jumps.h"
 #include "../receiver/learn.h"
 #include "../receiver/signs.h"
 #include "../sensor/calibrating.h"

@@ -25,7 +25,7 @@ typedef struct {
     int (*label_rows)(const ob_model *, const ob_scaling *, ob_rows, int32_t *, float *, float *);
     void (*place_cells)(ob_model *);
     int (*weigh_rows)(ob_model *, const ob_scaling *, ob_rows, const float *, int32_t *, float *, float *);
-    void (*best_path)(float *, size_t, size_t, float, int32_t *);
+    void (*best_path)(float *, size_t, size_t, float, float *, int, int32_t *);
     void (*signs_times)(const uint8_t *, size_t, size_t, const double *, double *);
     void (*signs_weighted)(const uint8_t *, size_t, size_t, const double *, double *);
 } ob_loops;

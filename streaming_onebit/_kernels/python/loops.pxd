@@ -79,7 +79,7 @@ cdef extern from "loops.h" nogil:
         uint8_t variant
     ctypedef struct ob_track:
         int64_t n_rows, revised_row, cluster, id, n_far, is_unknown, is_late
-        float lately_error, usually_error, restlessness
+        float lately_error, usually_error
     ctypedef struct ob_clock:
         int64_t n_rows, n_cells, n_clusters, n_stored, n_events, n_regroups, next_id, current
         int64_t head, run_rows, regrouped_row, patience, revised_row, review_row
@@ -88,7 +88,7 @@ cdef extern from "loops.h" nogil:
 
     ctypedef struct ob_source:
         ob_track *track
-        float *leads
+        float *lags
         float *lately
         float *usually
     ctypedef struct ob_view:
@@ -143,7 +143,7 @@ cdef extern from "loops.h" nogil:
         void (*place_cells)(ob_model *) noexcept nogil
         void (*deposit)(ob_model *, void *, void *, void *, size_t) noexcept nogil
         void (*slide)(ob_windows *, ob_rows, int, void *, void *) noexcept nogil
-        void (*best_path)(void *, size_t, size_t, float, void *) noexcept nogil
+        void (*best_path)(void *, size_t, size_t, float, void *, int, void *) noexcept nogil
         void (*remeasure)(ob_model *) noexcept nogil
         void (*rescale)(ob_model *, ob_view *) noexcept nogil
         void (*regroup)(ob_model *, int) noexcept nogil

@@ -28,12 +28,17 @@ def slide(windower, plan, array, bint is_peeking):
     return features
 
 
-def best_path(costs, float penalty):
-    """The cheapest labels, if each change costs the penalty. `costs` is overwritten."""
+def best_path(costs, float penalty, lags=None):
+    """The cheapest labels, if each change costs the penalty. `costs` is overwritten.
+
+    With `lags`, each row is labelled by the rows so far alone, and they carry those on to the next call.
+    """
     cdef size_t count = extent(costs, 0), k = extent(costs, 1, 1)
     cdef void *table = data(costs, F4, count * k)
-    labels = empty(I4, count)
+    cdef bint has_hindsight = lags is None
+    lags, labels = np.zeros(k, np.float32) if has_hindsight else lags, empty(I4, count)
+    cdef void *past = data(lags, F4, k)
     cdef void *out = cnp.PyArray_DATA(labels)
     with nogil:
-        loops.best_path(table, count, k, penalty, out)
+        loops.best_path(table, count, k, penalty, past, has_hindsight, out)
     return labels

@@ -62,13 +62,12 @@ typedef struct {
     int64_t n_far, is_unknown;         /* alarms.h */
     int64_t is_late;                   /* these rows are out of sequence, and raise no alarm */
     float lately_error, usually_error; /* how badly the two shares below have foretold its rows */
-    float restlessness;                /* its changes of label lately */
 } ob_track;
 
 /* A source: its sequence, and three rows of OB_STRIDE(most_clusters) on what that says of each cluster. */
 typedef struct {
     ob_track *track;
-    float *leads;            /* the evidence that the source has moved here */
+    float *lags;             /* jumps.h */
     float *lately, *usually; /* the share of its rows that lay nearest, over a few rows and over many */
 } ob_source;
 

@@ -8,6 +8,7 @@
     X(float, to_clusters, clusters)             /* its squared distances */                               \
     X(float, to_cells, cells)                   /* those of the open run */                               \
     X(float, merge_costs, cells)                                                                          \
+    X(float, label_costs, clusters)             /* `to_clusters`, as log likelihoods */                   \
     X(float, forecast_errors, clusters)                                                                   \
     X(float, squared_gaps, vector)              /* between two cells, feature by feature */               \
     /* A model from labels: taught.h */                                                                   \

@@ -3,6 +3,7 @@
 #define OB_STEADY_H
 
 #include "accumulator.h"
+#include "jumps.h"
 
 #define OB_LATELY 8            /* rows */
 #define OB_USUALLY 512         /* rows */
@@ -12,10 +13,9 @@
 #define OB_IDLE_FADING 0.25f   /* of an error; so a right guess fades the past a little too */
 #define OB_PENALTY 5.0f        /* the log likelihood that a change must gain, where regimes are sure to last */
 #define OB_WINDOW_PENALTY 1.5f /* ordinary rows' worth; windows overlap, and their likelihoods mean little */
-#define OB_FREE_CHANGES 2      /* each further change within... */
-#define OB_RESTLESS_WINDOWS 64 /* ...so many windows costs more, or a bursty regime would flicker */
 #define OB_THINNESS_ROWS 128   /* samples in its mean */
 #define OB_ROWS_FOR_ORDER 128  /* before which a first visit, cut in pieces, looks shuffled */
+#define OB_SURE_LAG 1e6f       /* beyond any penalty */
 #define OB_NO_DENORMAL 1e-12f  /* shares that faded that far would be slow */
 
 /* From 0 to 1: how much better the last few rows foretell a row's cluster than the long past does.
@@ -59,14 +59,6 @@ static inline void note_nearest(const ob_model *m, ob_source source, size_t near
     track->usually_error = kept * track->usually_error + (usually + OB_NO_DENORMAL);
 }
 
-static inline size_t settle(const ob_model *m, ob_source source, size_t cluster)
-{
-    for (size_t c = 0; c < n_clusters_of(m); c += 8) memset(source.leads + c, 0, 8 * sizeof(float));
-    source.track->cluster = (int64_t)cluster;
-    source.track->id = m->clusters[cluster].id;
-    return cluster;
-}
-
 /* The log likelihood that a unit of squared distance is worth, for a row of this cluster. */
 static inline float precision_in(const ob_model *m, size_t cluster)
 {
@@ -75,23 +67,21 @@ static inline float precision_in(const ob_model *m, size_t cluster)
     return 1 / (2 * (float)m->clock->thinness * m->clusters[cluster].scatter + 1e-30f);
 }
 
-/* A CUSUM for each other cluster, of the log likelihood that it gains over the present one.
- * One clear row passes the penalty by itself. */
+/* One clear row outweighs the penalty by itself. A source whose cluster has gone starts anew. */
 static inline size_t steady_label(const ob_model *m, ob_source source, size_t nearest, float lasting)
 {
-    ob_track *track = source.track;
-    size_t k = n_clusters_of(m), own = (size_t)track->cluster, rival = own;
-    if (lasting == 0 || own >= k || m->clusters[own].id != track->id || !OB_RULE(steady_labels)) return settle(m, source, nearest);
-    float precision = precision_in(m, own), *restrict leads = source.leads, here = m->to_clusters[own];
-    for (size_t c = 0; c < OB_EIGHTS(k); c++) {
-        float lead = leads[c] + (here - m->to_clusters[c]) * precision;
-        leads[c] = lead > 0 ? lead < 1e30f ? lead : 1e30f : 0;
+    size_t k = n_clusters_of(m), own = (size_t)source.track->cluster, label = nearest;
+    if (lasting > 0 && own < k && m->clusters[own].id == source.track->id && OB_RULE(steady_labels)) {
+        float precision = precision_in(m, own);
+        for (size_t c = 0; c < k; c++) m->label_costs[c] = (float)lesser((m->to_clusters[c] - m->to_clusters[nearest]) * precision, OB_SURE_LAG);
+        label = extend_paths(source.lags, m->label_costs, k, OB_PENALTY * lasting);
+    } else {
+        for (size_t c = 0; c < OB_EIGHTS(k); c++) source.lags[c] = OB_SURE_LAG;
+        source.lags[nearest] = 0;
     }
-    for (size_t c = 0; c < k; c++) rival = leads[c] > leads[rival] ? c : rival;
-    float excess = m->clock->overlap && !is_taught(m) && OB_RULE(restless_labels) ? (float)greater(track->restlessness - OB_FREE_CHANGES, 0) : 0;
-    int changes = leads[rival] > OB_PENALTY * lasting * (1 + 2 * excess * excess);
-    track->restlessness += (float)changes + OB_NO_DENORMAL - track->restlessness / OB_RESTLESS_WINDOWS;
-    return changes ? settle(m, source, rival) : own;
+    source.track->cluster = (int64_t)label;
+    source.track->id = m->clusters[label].id;
+    return label;
 }
 
 /* Learn how far rows stray towards the next cluster, of two or more. */
