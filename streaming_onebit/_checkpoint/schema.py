@@ -40,8 +40,8 @@ class Span(Stored):
     usual_energy: float
     clip: float
     strain: float
-    wild_run: float
     allowance: float
+    wild_run: float = 0  # of a rule that is gone
     n_landmarks: float = 0
     n_mapped: float = 0
     anchored_at: float = 0

@@ -22,7 +22,7 @@ cdef extern from "loops.h" nogil:
         size_t count, width
         int is_double
     ctypedef struct ob_span:
-        double rows, due, sampled, sampled_share, usual_energy, clip, strain, wild_run, allowance
+        double rows, due, sampled, sampled_share, usual_energy, clip, strain, allowance
         double n_landmarks, n_mapped, unfaded, cheapest, unmapped, mapped_rows, gappy_rows, anchored_at
     ctypedef struct ob_moments:
         size_t features

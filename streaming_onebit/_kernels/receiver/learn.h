@@ -202,6 +202,7 @@ static size_t learn(ob_model *m, const ob_view *view, ob_source source, const ui
         ids[i] = m->clusters[label].id;
         variant = variant + 1 < view->codec->variants ? variant + 1 : 0;
         if (!is_regroup_due(m)) continue;
+        if (view->codec->n_anchors && !view->overlap && !is_taught(m) && OB_RULE(blur_discounted)) discount_blurred(m);
         regroup(m, 0);
         code_centres(m, view);
         if (is_taught(m) || clock->n_regroups % rescale_turns) continue;

@@ -123,7 +123,6 @@ static void regroup(ob_model *m, int rounds)
         return;
     }
     if (OB_RULE(outliers_discounted)) discount_outliers(m);
-    if (OB_RULE(blur_discounted)) discount_blurred(m);
     if (!clock->is_pinned) retire(m);
     ob_partition p = present_partition(m);
     refine(&p, 2);

@@ -70,10 +70,10 @@ static void scale_windows(const ob_moments *s)
 }
 
 /* Closes each feature's span with row i, and sets its scale and its step. */
-static void measure_scales(const ob_moments *s, ob_rows rows, size_t i, int ending, ob_feature_span *spans)
+static void measure_scales(const ob_moments *s, ob_rows rows, size_t i, ob_feature_span *spans)
 {
     for (size_t j = 0; j < s->features; j++) {
-        spans[j] = close_feature(s, j, value_in(rows, i, j), ending == OB_WILD && OB_RULE(jumps_believed));
+        spans[j] = close_feature(s, j, value_in(rows, i, j));
         s->scale[j] = is_scaled(s) ? add_to_history(s, j, spans[j]) : 1;
         s->steps[j] = s->places_of_means || !OB_RULE(steps) ? 0 : step_of(s, j);
         /* A last digit's flicker is not blown up to the size of a real change. */
@@ -132,7 +132,7 @@ static void open_span(const ob_moments *s, int ending, int outdated, double nois
     double longest = outdated ? fmax(n_rows, OB_SHORT_SPAN) : is_scaled(s) ? OB_SCALE_ROWS : OB_LONGEST_SPAN;
     if (s->n_sent > 1 || span->n_mapped < 4 * OB_MAPPED_AT_FIRST) longest = fmin(longest, OB_ROWS_FOR_A_CENTRE);
     span->due = fmin(2 * n_rows, ending == OB_ON_TIME ? longest : OB_SHORT_SPAN);
-    span->rows = span->sampled = span->strain = span->wild_run = 0;
+    span->rows = span->sampled = span->strain = 0;
     span->sampled_share = has_one_spread ? OB_ROWS_FOR_A_CENTRE / span->due : 1;
     span->usual_energy = usual > 1e-6 ? fmin(usual, 1e29) : 1e-6;
     span->clip = is_scaled(s) ? OB_CLIP : OB_CLIP * sqrt((double)s->features);
@@ -142,7 +142,7 @@ static void open_span(const ob_moments *s, int ending, int outdated, double nois
 static int review(ob_moments *s, ob_rows rows, size_t i, int ending, double *scratch)
 {
     ob_feature_span *spans = (ob_feature_span *)(scratch + s->features);
-    measure_scales(s, rows, i, ending, spans);
+    measure_scales(s, rows, i, spans);
     double noise = recentre(s, spans, scratch);
     double tolerance = noise * (OB_OFF_CENTRE + OB_CHANCE_OFF / (s->span->sampled + 1));
     int outdated = is_outdated(s, scratch, tolerance + (s->places_of_means ? OB_OFF_CENTRE * (double)s->features : 0));

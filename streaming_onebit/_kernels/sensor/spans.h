@@ -8,7 +8,6 @@
 #include "steps.h"
 
 #define OB_WILD_RATIO 8.0     /* the most that one row adds to the strain, so that no lone glitch ends a span */
-#define OB_BELIEVED_RUN 4     /* so many wild rows in a row are a jump, and are not clipped */
 #define OB_SLACK 1.5          /* times the usual energy, which adds no strain */
 #define OB_SPAN_STRAIN 24.0   /* four wild rows pass it, and three do not */
 #define OB_SCALE_ROWS 20000.0 /* scales average over about this many rows */
@@ -17,7 +16,7 @@
 #define OB_GAPPY 8            /* rows with gaps, from which on gaps are filled */
 #define OB_WHOLE_ROWS 64      /* that make up for one of those */
 
-enum { OB_OPEN, OB_ON_TIME, OB_STRAINED, OB_WILD, OB_UNFILLED }; /* how a span ends */
+enum { OB_OPEN, OB_ON_TIME, OB_STRAINED, OB_UNFILLED }; /* how a span ends */
 
 static inline void add_moments(const float *restrict z, size_t n, float clip, float *restrict count,
                                float *restrict sum, float *restrict squares)
@@ -90,14 +89,12 @@ static int add_to_span(const ob_moments *s, ob_rows rows, int may_fill, size_t *
         has_gaps &= !s->places_of_means;
         if (has_gaps && span->gappy_rows >= OB_GAPPY && !may_fill) return OB_UNFILLED;
         if (!s->is_symmetric) consult_landmarks(s, rows, *taken, ratio > OB_WILD_RATIO, has_gaps, (double *)known);
-        double wild_run = ratio > OB_WILD_RATIO ? span->wild_run + 1 : 0;
-        double strain = span->strain + (wild_run ? OB_WILD_RATIO : ratio) - OB_SLACK;
-        if (strain > OB_SPAN_STRAIN && OB_RULE(spans_end_early)) return wild_run >= OB_BELIEVED_RUN ? OB_WILD : OB_STRAINED;
+        double strain = span->strain + (ratio > OB_WILD_RATIO ? OB_WILD_RATIO : ratio) - OB_SLACK;
+        if (strain > OB_SPAN_STRAIN && OB_RULE(spans_end_early)) return OB_STRAINED;
         /* A feature that has never moved has no spread: its first move overflows. */
         if (due || energy > 3e38f) return OB_ON_TIME;
         add_moments(z, p, (float)span->clip, s->sums, s->sums + p, s->sums + 2 * p);
         span->strain = strain > 0 ? strain : 0;
-        span->wild_run = wild_run;
         span->sampled++;
     }
     return OB_OPEN;
@@ -107,15 +104,14 @@ typedef struct {
     double count, shift, variance; /* the shift is the mean less the origin */
 } ob_feature_span;
 
-/* The sums are clipped against glitches. A feature's first move is taken at its full size, and so
- * is a wild row that follows several others. */
-static inline ob_feature_span close_feature(const ob_moments *s, size_t j, double value, int is_believed)
+/* The sums are clipped against glitches. A feature's first move is taken at its full size. */
+static inline ob_feature_span close_feature(const ob_moments *s, size_t j, double value)
 {
     size_t p = s->features;
     int is_asleep = s->inverse_spread[j] >= OB_ASLEEP;
     double spread = is_asleep ? 0 : 1 / s->inverse_spread[j], bound = s->span->clip * spread;
     double move = value == value ? value - s->origin[j] : 0;
-    if (!is_asleep && !is_believed) move = move > bound ? bound : move < -bound ? -bound : move;
+    if (!is_asleep) move = move > bound ? bound : move < -bound ? -bound : move;
     ob_feature_span found = {(double)s->sums[j] + (value == value), 0, 0};
     double rows = found.count > 1 ? found.count : 1;
     found.shift = s->is_symmetric ? 0 : (s->sums[p + j] * spread + move) / rows;

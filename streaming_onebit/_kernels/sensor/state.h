@@ -18,7 +18,6 @@ typedef struct {
     double usual_energy;   /* of a row, in spreads squared */
     double clip;           /* on a value, in spreads */
     double strain;         /* a CUSUM of energy over the usual */
-    double wild_run;       /* the rows in a row that were far above it */
     double allowance;      /* the calibrations that may be sent now */
     double n_landmarks;    /* landmarks.h */
     double n_mapped;       /* the rows that they have learned from */
