@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from streams import agreement, blobs, over_the_wire, packets_of
 
 from streaming_onebit import OneBitClusterer, OneBitQuantizer
+from streaming_onebit._clusterer import core_of
 
 seeds = pytest.mark.parametrize("seed", range(2))
 scalings = pytest.mark.parametrize("standardize", [False, True])
@@ -62,6 +63,16 @@ def test_centres_of_a_power_meter_stay_at_its_levels(seed):
     low, middle, high = sorted(c[0] for c in learned(watts[:, None], 3).centers.values())
     assert -0.5 < low < 4.5
     assert low <= middle <= high < watts.max()
+
+
+@seeds
+def test_no_cell_is_a_mean_of_an_error_code_and_ordinary_rows(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(10 * np.eye(3, 5)[visits(rng, 3)])
+    X[1010::50, 1] = -9999
+    model = core_of(learned(X, 4)).model
+    places = model.state.origin[1] + model.state.unit[1] * model.state.means[: len(model.cells), 1]
+    assert not ((places > -4000) & (places < -400)).any()
 
 
 @seeds

@@ -115,9 +115,10 @@ static inline void accumulate(ob_model *m, size_t label, float surprise, float n
     double mass = surprise > OB_ORDINARY ? m->clock->row_weight : thinned(m->clusters + label, m->clock, arrives);
     if (!(mass > 0)) return;
     ob_cell one = {mass, mass * freshness_now(m), mass, 1, 0, noise, 0, (int32_t)label};
-    if (m->cells[m->most_cells].cluster != one.cluster) close_run(m);
+    int is_glitch = surprise > OB_GLITCH && !m->clock->overlap; /* which would drag a run's mean into the void */
+    if (m->cells[m->most_cells].cluster != one.cluster || is_glitch) close_run(m);
     extend_run(m, m->row, &one);
-    if ((double)m->clock->run_rows >= longest) land_run(m, is_alone, is_clear);
+    if ((double)m->clock->run_rows >= longest || is_glitch) land_run(m, is_alone, is_clear);
     if (m->is_symmetric) oppose_centres(m);
 }
 
