@@ -8,16 +8,22 @@
 #include "weights.h"
 
 #define OB_PATIENCE 3          /* doublings of the wait between regroupings */
-#define OB_CLEAR_PATIENCE 5    /* the same where all clusters are clear, and few rows arrive */
+#define OB_SETTLED_PATIENCE 5  /* the same where the clusters are settled: all are clear, or... */
+#define OB_SETTLING_ROWS 2500  /* ...their number is given, and none has come or gone for so long */
 #define OB_SHORTEST_COUNT 16   /* rows between counts, which come each time the rows have grown... */
 #define OB_COUNT_GROWTH 4      /* ...by this part, */
 #define OB_LONGEST_COUNT 2048  /* or by this many */
 #define OB_MOST_THINNING 16    /* rows that one stands for: beyond, the rest of a row's cost rules */
 /* A cluster is thinned only while it keeps so many rows, and so many times its scatter over the squared
- * gap to the next: to place a border, to tell clear clusters apart, and to see valleys. */
+ * gap to the next: to place a border, to keep settled clusters apart, and to see valleys. */
 #define OB_ROWS_FOR_A_BORDER 96
-#define OB_ROWS_IF_CLEAR 12
+#define OB_ROWS_IF_SETTLED 16
 #define OB_ROWS_FOR_VALLEYS 240
+
+static inline int is_settled(const ob_model *m)
+{
+    return are_coded(m->clock) || (!is_counted(m) && m->clock->n_rows - m->clock->revised_row > OB_SETTLING_ROWS);
+}
 
 static inline void move_towards(float *restrict point, const float *restrict row, float share, size_t n)
 {
@@ -61,7 +67,7 @@ static void place_centres(ob_model *m)
 /* One more ordinary row tells little of a cluster that is known well beside its gap to the next. */
 static void choose_thinning(ob_model *m, ob_partition *p)
 {
-    double rows = is_counted(m) ? OB_ROWS_FOR_VALLEYS : are_coded(m->clock) ? OB_ROWS_IF_CLEAR : OB_ROWS_FOR_A_BORDER;
+    double rows = is_counted(m) ? OB_ROWS_FOR_VALLEYS : is_settled(m) ? OB_ROWS_IF_SETTLED : OB_ROWS_FOR_A_BORDER;
     for (size_t c = 0; c < p->k; c++) {
         ob_cluster *cluster = m->clusters + c;
         double gap = INFINITY;
@@ -113,7 +119,7 @@ static void regroup(ob_model *m, int rounds)
 {
     ob_clock *clock = m->clock;
     uint64_t turn = (uint64_t)clock->n_regroups++;
-    clock->patience += clock->patience < (are_coded(clock) ? OB_CLEAR_PATIENCE : OB_PATIENCE);
+    clock->patience += clock->patience < (is_settled(m) ? OB_SETTLED_PATIENCE : OB_PATIENCE);
     close_run(m);
     if (are_coded(clock) || is_taught(m)) measure_cells(m);
     fade(m);

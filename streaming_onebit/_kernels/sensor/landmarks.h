@@ -15,8 +15,14 @@ static inline double metric_of(const ob_moments *s, size_t j) { return s->invers
 
 static inline double gap_between(const ob_moments *s, const double *restrict x, const double *restrict y, const double *restrict metric)
 {
-    double lanes[4] = {0};
+    double lanes[16] = {0};
     size_t j = 0;
+    for (; j + 16 <= s->features; j += 16)
+        for (size_t i = 0; i < 16; i++) {
+            double gap = (x[j + i] - y[j + i]) * metric[j + i];
+            lanes[i] += gap * gap;
+        }
+    for (size_t i = 0; j && i < 4; i++) lanes[i] = (lanes[i] + lanes[i + 4]) + (lanes[i + 8] + lanes[i + 12]);
     for (; j + 4 <= s->features; j += 4)
         for (size_t i = 0; i < 4; i++) {
             double gap = (x[j + i] - y[j + i]) * metric[j + i];
