@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any, Literal, Self, TypeVar
 
-import numpy as np
 from river import base
 
 from ._checkpoint.container import CheckpointError
@@ -32,7 +31,7 @@ from ._teach.labels import labels_of
 from ._teach.teaching import baseline_for, teach
 from ._teach.window import chosen_window
 from ._wire.block_sensor import BlockSensor
-from ._wire.packet import Packet
+from ._wire.packet import Packet, is_empty
 from ._wire.receiver import Link
 from ._wire.sender import Sender
 
@@ -141,6 +140,7 @@ class OneBitClusterer(base.Clusterer, Saveable):
 
         Examples
         --------
+        >>> import numpy as np
         >>> flow = np.random.default_rng(0).normal(np.repeat([0, 80, 0, 80], 200))
         >>> model = OneBitClusterer.from_labels(flow, np.where(flow > 40, "open", "shut"), seed=0)
         >>> model.names[model.predict_one({0: 75})]
@@ -166,8 +166,7 @@ class OneBitClusterer(base.Clusterer, Saveable):
         A bad packet raises `PacketError`. A packet of blocks has a label for each row, and one of
         no bytes has none.
         """
-        labels = [own.labels for own in ([] if _is_empty(packet) else self._core.receive(packet))]
-        return labels[0] if len(labels) == 1 else np.concatenate([np.zeros(0, np.int64), *labels])
+        return self._core.labels_of(packet)
 
     def predict_one(self, x: Mapping[Any, Any]) -> int:
         """The id of the nearest centre; 0 before anything has been learned.
@@ -190,7 +189,7 @@ class OneBitClusterer(base.Clusterer, Saveable):
         """`assess_one` for an array, a data frame or a packet. Nothing is learned."""
         judge = self._core.judge
         if isinstance(X, Packet):
-            return assess_rows(judge.model, []) if _is_empty(X) else self._core.assess(X)
+            return assess_rows(judge.model, []) if is_empty(X) else self._core.assess(X)
         return assess_rows(judge.model, judge.as_features(judge.table(X)))
 
     def segment(self, X: Any) -> Any:
@@ -201,7 +200,7 @@ class OneBitClusterer(base.Clusterer, Saveable):
         """
         X = [X] if isinstance(X, Packet) else list(X) if isinstance(X, Iterator) else X
         are_packets = isinstance(X, list | tuple) and (not X or isinstance(X[0], Packet))
-        core, packets = self._core, [own for own in X if not _is_empty(own)] if are_packets else []
+        core, packets = self._core, [own for own in X if not is_empty(own)] if are_packets else []
         if not core.judge.features:
             core = copy.deepcopy(self)._core
             for packet in packets:
@@ -322,10 +321,6 @@ class OneBitClusterer(base.Clusterer, Saveable):
 
     def _by_id(self, values: list[Any]) -> dict[int, Any]:
         return dict(sorted(zip(self._core.ids, values, strict=False)))
-
-
-def _is_empty(packet: object) -> bool:
-    return isinstance(packet, Packet) and not len(packet)
 
 
 Clusterer = TypeVar("Clusterer", bound=OneBitClusterer)

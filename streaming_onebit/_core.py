@@ -25,13 +25,14 @@ from ._cluster.stretch import Stretch, place_of
 from ._cluster.summary import Summary
 from ._cluster.tracking import KINDS, Place, Presence, Track
 from ._encode.absence import Absent, completed
+from ._encode.calibration import Calibration
 from ._encode.encoder import Encoder, Run
 from ._encode.features import Features, Table, batch_table, columns_of, dict_table, same, table_of
 from ._encode.scheme import Scheme
 from ._encode.windows import Plan, Windower, channels_of
 from ._kernels import binding
 from ._wire.ordering import in_sequence
-from ._wire.packet import Packet, unpack
+from ._wire.packet import Packet, is_empty, unpack
 from ._wire.receiver import Delivery, Receiver
 from ._wire.section import PacketError, Record, Section, UnknownFeaturesError
 
@@ -49,7 +50,7 @@ class Core:
     paces: dict[str, Pace] = field(default_factory=dict)  # by source, for a service
     alarms: Alarms = field(default_factory=Alarms)
     # Points into the parts above, so whatever may replace one of them drops it first.
-    _shortcut: binding.DictLearner | None = None
+    _shortcut: binding.DictLearner | binding.PacketLearner | None = None
 
     @classmethod
     def new(cls, settings: Settings, scheme: Scheme, plan: Plan | None, absent: Absent) -> Self:
@@ -171,7 +172,8 @@ class Core:
                 n_rows += len(rows)
 
     def _learn_dict(self, x: object) -> None:
-        shortcut, encoder = self._shortcut, self.encoder
+        shortcut = self._shortcut if type(self._shortcut) is binding.DictLearner else None
+        encoder = self.encoder
         left = shortcut.learn(x, False) if shortcut else binding.REFUSED
         if shortcut and left is binding.REFUSED:  # keys are absent, or something is unusual
             left = shortcut.learn(completed(x, encoder.inputs, encoder.absent), True)
@@ -213,6 +215,34 @@ class Core:
 
     def predict(self, table: Table) -> Array:
         return self.model.ids_of(self.as_features(table))
+
+    def labels_of(self, packet: Packet) -> Array:
+        """`receive`, for the labels alone. Most packets go on where the last one ended."""
+        if type(shortcut := self._shortcut) is binding.PacketLearner:
+            n_events = self.model.engine.n_events
+            if (labels := shortcut.learn(packet)) is not None:
+                if self.model.engine.n_events > n_events:
+                    ledger = self.receiver.ledger_of(shortcut.record)
+                    first = ledger.next_row - len(labels)
+                    self._place_events(n_events, Delivery(shortcut.record, first, labels))
+                return labels
+        stretches = [] if is_empty(packet) else self.receive(packet)
+        if stretches and stretches[-1].status == "new" and not stretches[-1].times:
+            self._shortcut = self._shortcut_for(stretches[-1].record)
+        if len(stretches) == 1:
+            return stretches[0].labels
+        return np.concatenate([np.zeros(0, np.int64), *(own.labels for own in stretches)])
+
+    def _shortcut_for(self, record: Record | None) -> binding.PacketLearner | None:
+        """None if its rows need more than the engine: a guard, or the paper's restarts."""
+        model, receiver = self.model, self.receiver
+        if model.baseline or model.settings.symmetric or not (record and receiver.resolves(record)):
+            return None
+        if not isinstance(calibration := record.coding, Calibration):
+            return None
+        ledger, track = receiver.ledger_of(record), self.tracks[record.source, record.boot]
+        view = model.view(calibration)
+        return binding.PacketLearner(record, ledger, receiver.counts, model.engine, view, track)
 
     def receive(self, packet: Packet, with_distances: bool = False) -> list[Stretch]:
         """Learn the rows that have not come before, and label all."""
@@ -335,10 +365,10 @@ class Core:
 
     def _place_events(self, first: int, delivery: Delivery) -> None:
         """Those from this number on came with the rows just learned."""
-        model, events = self.model, self.model.events(first)
-        for number, event in enumerate(events, model.engine.n_events - len(events)):
-            row = event.row - 1 - (self.n_rows - len(delivery.codes))
-            model.place(number, place_of(delivery, row))
+        model, before = self.model, self.n_rows - len(delivery.codes)
+        for number in model.event_numbers(first):
+            row = model.state.events["row"].item(number % binding.MAX_EVENTS)
+            model.place(number, place_of(delivery, row - 1 - before))
 
     def track(self, source: str, boot: int) -> Track:
         if (source, boot) not in self.tracks:

@@ -106,9 +106,13 @@ class OneBitQuantizer(Saveable):
 
         `times` has a date or a number for each row, which its label and its events then get.
         """
+        sensor = self._sensor
+        is_plain = times is None and type(n_threads) is int and n_threads == 1
+        if is_plain and isinstance(sensor, Sensor) and (packet := sensor.array_packet(X)):
+            return packet
         table = batch_table(X)
         own = None if times is None else times_of(times, table.n_rows)
-        return self._sensor.packet(table, n_threads, own)
+        return sensor.packet(table, n_threads, own)
 
     def flush(self) -> bytes:
         """With `window="auto"`, a packet of the rows that wait for their block to end, if any."""

@@ -68,7 +68,7 @@ static void run_windows(const ob_loops *loops, ob_rows rows, size_t length)
     note(features, count * 8);
 
     int32_t *labels = zeros(ROWS, 4);
-    loops->best_path(floats(ROWS * n_bands), ROWS, n_bands, 0.3f, floats(n_bands), 1, labels), note(labels, ROWS * 4);
+    loops->best_path(floats(ROWS * n_bands), ROWS, n_bands, 0.3f, zeros(n_bands, sizeof(float)), 1, labels), note(labels, ROWS * 4);
 }
 
 /* Under a given number of clusters, or if that is a multiple of 3, up to it. */

@@ -55,6 +55,33 @@ def test_a_long_stream_costs_at_most_1_05_bits_an_entry():
     assert 8 * sum(map(len, packets_of(rows, 128))) / rows.size <= 1.05
 
 
+@given(st.lists(st.integers(0, 59), max_size=30), st.sampled_from([1, 64]))
+def test_the_shortcut_for_the_next_packet_does_what_the_long_way_does(strays, rows):
+    packets = packets_of(np.sort(X[: 60 * rows], axis=0), rows, boot=0)
+    order = [*range(60)]
+    for at, stray in zip(strays[::2], strays[1::2], strict=False):
+        order[at] = stray
+    model, twin = (OneBitClusterer(3, seed=0) for _ in range(2))
+    for i in order:
+        expected = np.concatenate([own.labels for own in core_of(twin).receive(packets[i])])
+        assert np.array_equal(model.learn_packet(packets[i]), expected)
+    assert pickle.dumps(model) == pickle.dumps(twin)
+
+
+def test_a_usual_packet_and_a_usual_array_take_their_shortcuts(monkeypatch):
+    sensor, model = OneBitQuantizer(seed=0), OneBitClusterer(3, seed=0)
+    model.learn_packet(sensor.encode_many(X[:5000]))
+    monkeypatch.setattr("streaming_onebit._quantizer.batch_table", None)
+    monkeypatch.setattr("streaming_onebit._core.unpack", None)
+    assert agreement(TRUTH[5000:5064], model.learn_packet(sensor.encode_many(X[5000:5064]))) == 1
+
+
+@pytest.mark.parametrize("form", [np.asfortranarray, np.ndarray.tolist, lambda X: X.astype(">f8")])
+def test_an_array_in_any_form_gives_the_same_packets(form):
+    sensor = OneBitQuantizer(seed=0, boot=0)
+    assert [sensor.encode_many(form(X[i : i + 64])) for i in range(0, 640, 64)] == PACKETS[:10]
+
+
 def test_a_packet_may_be_empty_or_outlast_a_record():
     labels, model = received(packets_of(np.tile(X, (11, 1)), 140_000))
     assert agreement(np.tile(TRUTH, 11)[1000:], np.concatenate(labels)[1000:]) > 0.99
@@ -69,6 +96,7 @@ def test_a_packet_may_be_empty_or_outlast_a_record():
         (ONE_ROW[-1][:-1], "cut or corrupt"),
         (PACKETS[9] + b"x", "corrupt"),
         (PACKETS[9][:50] + b"?" + PACKETS[9][51:], "checksum"),
+        (PACKETS[3][:-9] + b"?" + PACKETS[3][-8:], "checksum"),
         (b'{"temperature": 20}', "foreign"),
         (sealed(b"\xbb" + PACKETS[9][1:-4]), "newer format version 5"),
         (OneBitQuantizer(symmetric=True).encode_many(X[:5]), "symmetric=True"),
@@ -189,7 +217,7 @@ def test_a_missed_calibration_is_never_replaced_by_an_older_one():
 
 
 def test_records_that_share_a_tag_are_not_guessed_between():
-    _, model = received(PACKETS[:9])
+    model = pickle.loads(pickle.dumps(received(PACKETS[:9])[1]))
     [record] = core_of(model).receiver._records[unpack(PACKETS[9])[0].tag]
     core_of(model).receiver._records[record.tag].append(
         core_of(model).receiver.origins[0].records[0]

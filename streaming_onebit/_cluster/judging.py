@@ -52,7 +52,9 @@ def alarms_in_codes(model: Model, guard: Guard, delivery: Delivery) -> Iterator[
     assert model.baseline is not None and delivery.record is not None
     calibration, state, done = delivery.record.calibration, model.state, 0
     rows = delivery.sequence + np.arange(len(delivery.codes))
-    is_passed = calibration.may_be_clipped(delivery.row_codes) & (rows % _CLIPPED_ROWS > 0)
+    is_passed = calibration.quantization.may_be_clipped(delivery.row_codes) & (
+        rows % _CLIPPED_ROWS > 0
+    )
     for decoded, squares in model.decoded(delivery):
         noises = _NOISE_DEVIATIONS * np.sqrt(squares / len(calibration.features), dtype=float)
         noises[is_passed[done : done + len(noises)]] = np.nan

@@ -77,10 +77,13 @@ class Model:
     def slots(self) -> Array:
         return self.state.slots[: self.state.clock["n_stored"]]
 
+    def event_numbers(self, first: int) -> range:
+        """From this one on, as far as they are kept."""
+        return range(max(first, self.engine.n_events - binding.MAX_EVENTS), self.engine.n_events)
+
     def events(self, first: int = 0) -> list[Event]:
-        """From the one with this number on, as far as they are kept."""
-        count, events = self.engine.n_events, []
-        for number in range(max(first, count - binding.MAX_EVENTS), count):
+        events = []
+        for number in self.event_numbers(first):
             kind, row, cluster, other = self.state.events[number % binding.MAX_EVENTS].item()
             cause = self.causes.get(number)
             if KINDS[kind] == "unknown" and 0 <= other < len(self.features):  # the kernel's culprit
@@ -285,7 +288,7 @@ class Model:
             unit, steps = np.append(unit, 0)[where], np.append(steps, 0)[where]
             where = where.clip(min=0).astype(np.int32)
         number = self.calibrations.get(calibration)
-        deviations = 2.0**calibration.level * calibration.is_scaled
+        deviations = 2.0**calibration.level * calibration.quantization.is_scaled
         view = binding.View(
             centre,
             unit,
@@ -304,7 +307,7 @@ class Model:
         """Number a new calibration, and make room for its features and its codes."""
         number = (next(reversed(self.calibrations.values()), 0) + 1) % 2**31
         if not number % 16:
-            used = set(np.unique(self.slots["calibration"]).tolist())
+            used = set(self.slots["calibration"].tolist())
             for unused in [c for c, n in self.calibrations.items() if n not in used]:
                 del self.calibrations[unused]
                 self._views.pop(unused, None)

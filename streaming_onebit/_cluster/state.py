@@ -96,11 +96,10 @@ class State:
         self.clock["n_stored"], self.clock["head"] = len(kept), min(len(kept), ring) % ring
 
     def lengthen_codes(self, size: int) -> None:
-        padding = (0, 0), (0, size - self.codes.shape[1])
-        self.codes, self.centre_codes = (
-            np.pad(self.codes, padding),
-            np.pad(self.centre_codes, padding),
-        )
+        for name in ("codes", "centre_codes"):
+            old = getattr(self, name)
+            setattr(self, name, new := np.zeros((len(old), size), np.uint8))
+            new[:, : old.shape[1]] = old
 
 
 def rounded_up(number: int, step: int) -> int:
@@ -110,5 +109,5 @@ def rounded_up(number: int, step: int) -> int:
 def _vectors(count: int, length: int) -> Array:
     """Zeros that start on a cache line, since a load that straddles two costs double."""
     block = np.zeros(count * length + 16, np.float32)
-    start = -block.ctypes.data % 64 // 4
+    start = -block.__array_interface__["data"][0] % 64 // 4
     return block[start : start + count * length].reshape(count, length)

@@ -3,26 +3,21 @@
 from __future__ import annotations
 
 import functools
-import math
 import zlib
-from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
-import numpy as np
 
 from .._checks import Array
 from .._kernels import binding
 from .._kernels.binding import MAX_OCTAVES
 from .features import Feature, Features, numbered, positions, same
-from .haar import haar_and_transpose
-from .scheme import MAX_WIDTH, ROTATED_DITHER, ROTATIONS, UNROTATED_DITHER, Dither, Scheme
+from .quantization import Quantization
+from .scheme import MAX_WIDTH, ROTATIONS, Dither, Scheme
 from .windows import Plan, channels_of, features_of
 
-NO_CLIP = 1e15  # squares still fit a 32-bit float
 MAX_TEXT = 2**24
 
-_GAIN_RMS = np.r_[0, np.exp2((np.arange(1, 256) - 128) / 8)]
 _Octaves = Annotated[int, msgspec.Meta(ge=-MAX_OCTAVES, le=MAX_OCTAVES)]
 _Eighths = Annotated[int, msgspec.Meta(ge=-8 * MAX_OCTAVES, le=8 * MAX_OCTAVES)]
 
@@ -61,32 +56,22 @@ class Calibration:
     def __init__(self, packed: bytes, given: Description | None = None) -> None:
         """`given` is what the bytes say, if that is at hand."""
         given = given or _described(packed)
-        width = len(given.scales)
-        self.packed, self.level = packed, given.level
-        self.scheme = _scheme(
-            given.seed,
-            given.standardize,
-            given.dither,
-            given.rotation,
-            given.n_bits,
-            given.symmetric,
+        width, self.packed, self.level = len(given.scales), packed, given.level
+        self.quantization = _quantization(
+            *msgspec.structs.astuple(given)[:7], width, bool(given.window)
         )
-        self.scheme.check_width(width)
+        self.scheme, self.n_bits = self.quantization.scheme, self.quantization.n_bits
         self.plan = Plan.stated(*given.window) if given.window else None
         self.version = 2 if self.plan or given.n_anchors or given.steps else 1
         self.features = _features(given, self.plan)
-        self.n_bits = self.scheme.bits(width)
         self.code_size = (self.n_bits + 7) // 8 + (not given.symmetric) + bool(given.n_anchors)
-        if (given.symmetric and self.version > 1) or len(given.steps or given.scales) != width:
+        if given.symmetric and self.version > 1:
             raise ValueError("its steps, its anchors or its window do not fit the rest")
-        numbers = binding.stated_numbers(
-            given.scales, given.centre, given.level, given.n_anchors or 1
+        self.scale, self.unit, self.inverse_unit, self.steps, self.centres = binding.stated_numbers(
+            given.scales, given.centre, given.steps, given.level, given.n_anchors or 1
         )
-        self.scale, self.unit, self.inverse_unit, self.centre = numbers[:4]
-        self.centres = numbers[3:]
-        self.steps = (
-            binding.stated_numbers(given.steps, [], 0, 0)[0] if given.steps else np.zeros(width)
-        )
+        self.centre: Array = self.centres[0]
+        self._codec: binding.Codec | None = None
 
     @classmethod
     def rounded(
@@ -99,9 +84,9 @@ class Calibration:
         level: int,
         steps: Array,
     ) -> Calibration:
-        level, scales, values = binding.rounded_numbers(centres, scale, level)
+        level, scales, values, coarse = binding.rounded_numbers(centres, scale, steps, level)
         names, picks = _channels_and_picks(plan, features) if plan else (features, None)
-        description = Description(
+        fields: list[Any] = [
             scheme.seed,
             scheme.standardize,
             None if scheme.dither == "auto" else scheme.dither,
@@ -115,75 +100,18 @@ class Calibration:
             (plan.length, plan.hop, plan.n_bands) if plan else None,
             picks,
             len(centres) if len(centres) > 1 else None,
-            binding.rounded_numbers(centres[:0], steps, 0)[1] if steps.any() else None,
-        )
-        fields = list(msgspec.structs.astuple(description))
-        while (
-            fields[-1] is None
-        ):  # so a calibration that needs nothing of version 2 is of version 1
+            coarse,
+        ]
+        while fields[-1] is None:  # so one that needs nothing of version 2 is of version 1
             fields.pop()
-        deflater = zlib.compressobj(
-            wbits=-10, memLevel=4
-        )  # larger tables take longer to clear than to use
-        return cls(deflater.compress(msgspec.json.encode(fields)) + deflater.flush(), description)
+        deflater = zlib.compressobj(wbits=-10, memLevel=4)  # larger tables are slow to clear
+        packed = deflater.compress(msgspec.json.encode(fields)) + deflater.flush()
+        return cls(packed, Description(*fields))
 
     @property
-    def is_scaled(self) -> bool:
-        """Whether each feature has a scale of its own."""
-        return self.scheme.standardize or self.plan is not None
-
-    @property
-    def clip(self) -> float:
-        return min(binding.CLIP / 2.0**self.level, NO_CLIP) if self.is_scaled else NO_CLIP
-
-    def may_be_clipped(self, codes: Array) -> Array:
-        """By each code's gain, which is rounded."""
-        if self.scheme.symmetric:
-            return np.zeros(len(codes), bool)
-        return np.asarray(
-            np.exp2((codes[:, -(-self.n_bits // 8)] - 127.0) / 4) * self.width > self.clip**2
-        )
-
-    @property
-    def fixed_dither(self) -> float:
-        dither = self.scheme.dither
-        return 0.0 if dither == "auto" else min(dither / 2.0**self.level, NO_CLIP)
-
-    @property
-    def relative_dither(self) -> float:
-        """Lambda over the RMS that the gain states."""
-        if self.scheme.dither != "auto":
-            return 0.0
-        return (ROTATED_DITHER if self.scheme.rotation else UNROTATED_DITHER) * self._crowding
-
-    @property
-    def _crowding(self) -> float:
-        """Without a rotation, the padding lowers the stated RMS but takes no share of the row."""
-        return 1.0 if self.scheme.rotation else math.sqrt(self.width / max(len(self.features), 1))
-
-    @property
-    def width(self) -> int:
-        return max(len(self.features), self.n_bits)
-
-    @cached_property
     def codec(self) -> binding.Codec:
-        scheme = self.scheme
-        return binding.Codec(
-            self.centres,
-            self.inverse_unit,
-            haar_and_transpose(scheme.seed, self.width) if scheme.rotation == "haar" else None,
-            *_tables(
-                self.fixed_dither, self.relative_dither, self._crowding, self.width / self.n_bits
-            ),
-            n_bits=self.n_bits,
-            clip=self.clip,
-            rotation=ROTATIONS.index(scheme.rotation),
-            variants=scheme.variants,
-            seed=scheme.seed,
-            fixed_dither=self.fixed_dither,
-            relative_dither=self.relative_dither,
-            has_gain=not scheme.symmetric,
-        )
+        self._codec = self._codec or self.quantization.codec(self.centres, self.inverse_unit)
+        return self._codec
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Calibration) and self.packed == other.packed
@@ -196,21 +124,6 @@ class Calibration:
 def unpacked(packed: bytes) -> Calibration:
     """The same bytes come again in each renewed record, and in each part of a checkpoint."""
     return Calibration(packed)
-
-
-@functools.lru_cache(maxsize=64)
-def _tables(fixed: float, relative: float, crowding: float, dilution: float) -> tuple[Array, Array]:
-    """For each gain: the size of a sign that makes the decoded row unbiased, and the variance that
-    coding then adds to a feature. `dilution` is the width over the number of bits.
-
-    A rotated entry y is near Gaussian, so E[y sign(y + dither)] has a closed form.
-    """
-    rms = _GAIN_RMS[1:] * crowding
-    dither = np.maximum(fixed / rms + relative / crowding, 1e-6)
-    within = np.array([math.erf(x) for x in dither / np.sqrt(2)])
-    amplitudes = np.minimum(rms * dither / within * dilution, NO_CLIP)
-    noises = np.maximum(amplitudes**2 / dilution - rms**2, 0)
-    return np.r_[0, amplitudes].astype(np.float32), np.r_[0, noises].astype(np.float32)
 
 
 def _features(given: Description, plan: Plan | None) -> Features:
@@ -251,14 +164,18 @@ def _described(packed: bytes) -> Description:
         raise ValueError(str(error)) from None
 
 
-@functools.lru_cache(maxsize=64)
-def _scheme(
+@functools.lru_cache(maxsize=256)
+def _quantization(
     seed: int,
     standardize: bool,
     dither: float | None,
     rotation: int,
     n_bits: int | None,
     symmetric: bool,
-) -> Scheme:
-    level: Dither = "auto" if dither is None else dither
-    return Scheme(seed, standardize, level, ROTATIONS[rotation], n_bits, symmetric)
+    level: int,
+    n_features: int,
+    has_windows: bool,
+) -> Quantization:
+    own: Dither = "auto" if dither is None else dither
+    scheme = Scheme(seed, standardize, own, ROTATIONS[rotation], n_bits, symmetric)
+    return Quantization(scheme, n_features, level, standardize or has_windows)

@@ -8,6 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -83,18 +84,23 @@ class Encoder:
         first, self.sequence = self.sequence, self.sequence + len(rows)
         return calibration, first, calibration.codec.encode(rows, first)
 
+    def encode_few(self, rows: Any, columns: Features) -> list[Run] | None:
+        """None, with nothing changed, unless they are a few floats of the calibrator's columns."""
+        calibrator = self.calibrator
+        if self.windower or not same(columns, calibrator.features):
+            return None
+        if not binding.are_plain_rows(rows, len(columns), _FEW_ENTRIES):
+            return None
+        return [self.encode_rows(*stretch) for stretch in calibrator.split(rows)]
+
     def encode_table(self, table: Table, n_threads: int = 1) -> list[Run]:
         """A few rows are checked first. Many are checked on the way, which saves a pass, so a
         refusal undoes the rest."""
         whole_number("n_threads", n_threads, 1, 1024)
         columns = columns_of(table, self.inputs, self.array_width)
-        is_few = 0 < table.n_rows * table.width <= _FEW_ENTRIES
-        if is_few and not self.windower and same(columns, self.calibrator.features):
-            if binding.overflows(rows := table.read(0, table.n_rows)):
-                table.check_sizes()
-            runs = [self.encode_rows(*stretch) for stretch in self.calibrator.split(rows)]
-        else:
-            runs = self._all_or_none(table, columns, n_threads)
+        is_few = 0 < table.n_rows * table.width <= _FEW_ENTRIES and not self.windower
+        runs = self.encode_few(table.read(0, table.n_rows), columns) if is_few else None
+        runs = runs or self._all_or_none(table, columns, n_threads)
         if table.columns is None and table.n_rows:
             self.array_width = table.width
         return runs
@@ -144,13 +150,16 @@ class Encoder:
         if self.calibrator.is_frozen and self.windower:  # bands that wake too late are left out
             yield rearranged(block, positions(self.calibrator.features, columns))
             return
-        self.calibrator.scheme.check_width(len({*self.calibrator.features, *columns}))
+        self.calibrator.scheme.check_width(
+            len(self.calibrator.features) + len(new := np.flatnonzero(where < 0))
+        )
         arrivals: dict[int, list[Feature]] = {}
-        if (new := np.flatnonzero(where < 0)).size:
+        if len(new):
             present = ~np.isnan(block[:, new] if len(new) < len(columns) else block)
             seen = present.any(axis=0)
-            for column, row in zip(new[seen], present.argmax(axis=0)[seen], strict=True):
-                arrivals.setdefault(int(row), []).append(columns[column])
+            firsts = present.argmax(axis=0)[seen].tolist()
+            for column, row in zip(new[seen].tolist(), firsts, strict=True):
+                arrivals.setdefault(row, []).append(columns[column])
         for start, stop in pairwise(sorted({0, *arrivals, len(block)})):
             arrived = arrivals.get(start, [])
             features = (*self.calibrator.features, *(arrived if keeps_order else in_order(arrived)))

@@ -98,7 +98,7 @@ def batch_table(X: Any) -> Table:
         X = np.asarray(X) if hasattr(X, "__array__") else np.array(X, object)
     if X.ndim != 2 or not X.shape[1]:
         raise ValueError(f"X must be a data frame or a 2-D array of rows, got shape {X.shape}")
-    return Table(None, len(X), X.shape[1], lambda start, stop: _floats(X[start:stop], None))
+    return Table(None, len(X), X.shape[1], lambda start, stop: _floats(X[start:stop], None), True)
 
 
 def recording_table(X: Any) -> Table:
@@ -150,6 +150,8 @@ def positions(features: Features, among: Features) -> Array | None:
     """Where each feature stands in `among` (-1 if nowhere), or None if the two are the same."""
     if same(features, among):
         return None
+    if not among:
+        return np.full(len(features), -1, np.intp)
     index = {feature: j for j, feature in enumerate(among)}
     return np.array([index.get(feature, -1) for feature in features], np.intp)
 
@@ -222,7 +224,12 @@ def _floats(block: Array, names: Features | None) -> Array:
     if isinstance(block, np.ma.MaskedArray):
         block = np.ma.filled(block.astype(float), np.nan)
     kind = np.float32 if block.dtype == np.float32 else np.float64
-    if type(block) is np.ndarray and block.dtype == kind and block.flags.carray:
+    if (
+        type(block) is np.ndarray
+        and block.dtype == kind
+        and block.flags.aligned
+        and block.flags.c_contiguous
+    ):
         return block
     return np.require(block, kind, ["C", "A", "E"])
 

@@ -21,21 +21,22 @@ from .sender import REPEAT_AGES, REPEAT_ROWS
 
 
 def c_header(calibration: Calibration, windower: Windower | None) -> str:
+    quantization = calibration.quantization
     scheme, inputs = calibration.scheme, windower.names if windower else calibration.features
     if scheme.rotation == "haar":
         raise ValueError("a Haar matrix is too large for a device: use rotation='hadamard'")
     constants = f"""{_shared_constants(inputs, calibration.packed)}
 #define OB_CODED {len(calibration.features)}
 #define OB_VERSION {calibration.version}
-#define OB_WIDTH {calibration.width}
+#define OB_WIDTH {quantization.width}
 #define OB_CODE_SIZE {calibration.code_size}
 {_array("ob_wide OB_CENTRE", _pairs(calibration.centres.ravel(), 24))}
 {_array("ob_wide OB_INVERSE_UNIT", _pairs(calibration.inverse_unit, 12))}
 static const ob_codec OB_CODEC = {{
     {{OB_CODED, OB_CENTRE, OB_INVERSE_UNIT, NULL, NULL}}, {calibration.n_bits}, OB_WIDTH,
-    {_float(calibration.clip)}, {ROTATIONS.index(scheme.rotation)}, NULL, {scheme.variants},
+    {_float(quantization.clip)}, {ROTATIONS.index(scheme.rotation)}, NULL, {scheme.variants},
     UINT64_C({scheme.seed}),
-    {_float(calibration.fixed_dither)}, {_float(calibration.relative_dither)},
+    {_float(quantization.fixed_dither)}, {_float(quantization.relative_dither)},
     {int(not scheme.symmetric)}, {len(calibration.centres) * (len(calibration.centres) > 1)}}};
 
 """

@@ -9,8 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._checks import Array
 from .._encode.scheme import MAX_WIDTH
+from .._kernels import binding
+from .._kernels.binding import SECTION_HEAD_BYTES, SHORT_HEAD_BYTES
 from .._varints import Cursor, varint
 from .block_packet import packed_sections, sections_in
 from .section import PacketError, Section
@@ -23,14 +24,15 @@ VERSION = OF_BLOCKS = 4
 MAX_ROWS = 2**24
 MAX_BYTES = 2**30
 MAX_SOURCE_BYTES = 255
-RECORD_ROWS = 2**16  # as far as a section's offset can count
 
 _MAGIC = 0xB0
-_SHORT = struct.Struct("<BIH")  # kind, tag, offset
 _LONG = struct.Struct("<BI")  # kind, length
-_SECTION = struct.Struct("<IHHHI")  # tag, offset, rows - 1, code size, record length
 _CHECKSUM = struct.Struct("<I")
 HEAD_BYTES = _LONG.size + _CHECKSUM.size  # no packet is shorter
+
+
+def is_empty(packet: object) -> bool:
+    return isinstance(packet, Packet) and not len(packet)
 
 
 def check_room(n_rows: int, n_bits: int) -> None:
@@ -51,19 +53,7 @@ def pack_blocks(sections: list[Section]) -> bytes:
 
 def pack(sections: list[Section], version: int) -> bytes:
     times = _packed_times(sections) if sections and sections[0].times else b""
-    kind = _MAGIC | (TIMED if times else version) << 1
-    if len(sections) == 1 and len(sections[0].codes) == 1 and not sections[0].record:
-        [only] = sections
-        body = _SHORT.pack(kind, only.tag, only.offset) + times + only.row_codes.tobytes()
-        return body + _CHECKSUM.pack(zlib.crc32(body))
-    parts = [times]
-    for own in sections:
-        (rows, size), record = own.row_codes.shape, own.record
-        parts += [_SECTION.pack(own.tag, own.offset, rows - 1, size, len(record)), record]
-        parts.append(own.row_codes.tobytes())
-    data = b"".join(parts)
-    body = _LONG.pack(kind | 1, HEAD_BYTES + len(data)) + data
-    return body + _CHECKSUM.pack(zlib.crc32(body))
+    return binding.row_packet(sections, _MAGIC | (TIMED if times else version) << 1, times)
 
 
 def split(packet: bytes, room: int) -> list[bytes]:
@@ -74,34 +64,30 @@ def split(packet: bytes, room: int) -> list[bytes]:
     for whole in unpack(packet):
         (tag, offset, _, record, times), codes = whole, whole.row_codes
         while len(codes):
-            count = max((room - HEAD_BYTES - _SECTION.size - len(record)) // codes.shape[1], 1)
+            count = max((room - HEAD_BYTES - SECTION_HEAD_BYTES - len(record)) // codes.shape[1], 1)
             while True:  # the times take some of the room
                 section = Section(tag, offset, codes[:count], record, times and times[:count])
                 if len(piece := pack([section], version_of(packet))) <= room or count == 1:
                     break
                 count = min(count * room // len(piece), count - 1) or 1
             pieces.append(piece)
-            offset, codes, record, times = (
-                offset + count,
-                codes[count:],
-                b"",
-                times and times[count:],
-            )
+            offset, codes, record = offset + count, codes[count:], b""
+            times = times and times[count:]
     return pieces
 
 
 def unpack(packet: Packet) -> list[Section]:
-    """The sections' codes are views of the packet, so nothing is allocated on its word."""
+    """Nothing is allocated on the packet's word."""
     if not isinstance(packet, Packet):
         raise TypeError(f"a packet must be bytes, got {type(packet).__name__}")
     body = _checked_body(memoryview(packet).cast("B"))
-    at = _LONG.size if body[0] & 1 else _SHORT.size
-    if version_of(body) < TIMED:
-        return _sections(body, at)
+    at, version = _LONG.size if body[0] & 1 else SHORT_HEAD_BYTES, version_of(body)
     try:
-        length = (cursor := Cursor(body, at if version_of(body) == TIMED else 1)).number()
+        if version < TIMED:
+            return _sections(body, at)
+        length = (cursor := Cursor(body, at if version == TIMED else 1)).number()
         at = cursor.at
-        if version_of(body) == OF_BLOCKS:
+        if version == OF_BLOCKS:
             return sections_in(body[at:], MAX_ROWS)
         sections = _sections(body, at + length)
         stops = list(itertools.accumulate((len(section.codes) for section in sections), initial=0))
@@ -123,26 +109,13 @@ def _packed_times(sections: list[Section]) -> bytes:
 
 
 def _sections(body: memoryview, at: int) -> list[Section]:
-    if not body[0] & 1:
-        if len(body) <= at:
-            raise PacketError("the packet is corrupt: it holds no code")
-        _, tag, offset = _SHORT.unpack_from(body)
-        return [Section(tag, offset, _codes(body[at:], 1))]
     sections, total = [], 0
-    while at < len(body):
-        if at + _SECTION.size > len(body):
-            raise PacketError("the packet is corrupt: a section's header runs past its end")
-        tag, offset, rows, size, length = _SECTION.unpack_from(body, at)
-        rows, start = rows + 1, at + _SECTION.size + length
-        total, at = total + rows, start + rows * size
-        if total > MAX_ROWS:
+    for tag, offset, codes, record in binding.row_sections(body, at):
+        if (total := total + len(codes)) > MAX_ROWS:
             raise PacketError(f"the packet is beyond the limit of {MAX_ROWS} rows")
-        if not size or at > len(body) or offset + rows > RECORD_ROWS:
-            raise PacketError("the packet is corrupt: a section's rows do not fit")
-        record = bytes(body[start - length : start])
-        if record and zlib.crc32(record) != tag:
-            raise PacketError("the packet is corrupt: a calibration does not match its tag")
-        sections.append(Section(tag, offset, _codes(body[start:at], rows), record))
+        if codes.shape[1] > MAX_WIDTH // 8 + 2:
+            raise PacketError(f"the packet's rows are wider than the limit of {MAX_WIDTH} bits")
+        sections.append(Section(tag, offset, codes, record))
     return sections
 
 
@@ -152,10 +125,10 @@ def stated_length(head: bytes, code_sizes: dict[int, int]) -> int:
     if (length := _own_length(head)) is not None:
         _check_length(length)
         return max(length, HEAD_BYTES)
-    if (tag := _SHORT.unpack_from(head)[1]) not in code_sizes:
+    if (tag := int.from_bytes(head[1:5], "little")) not in code_sizes:
         raise PacketError("the packet is corrupt, or comes before the calibration of its one row")
-    times = 1 + head[_SHORT.size] if version_of(head) == TIMED else 0
-    return _SHORT.size + times + code_sizes[tag] + _CHECKSUM.size
+    times = 1 + head[SHORT_HEAD_BYTES] if version_of(head) == TIMED else 0
+    return SHORT_HEAD_BYTES + times + code_sizes[tag] + _CHECKSUM.size
 
 
 def version_of(packet: bytes | memoryview) -> int:
@@ -200,9 +173,3 @@ def _checked_body(packet: memoryview) -> memoryview:
         cause = "cut or corrupt" if length is None else "corrupt"
         raise PacketError(f"the packet is {cause}: its checksum does not match")
     return body
-
-
-def _codes(data: memoryview, rows: int) -> Array:
-    if len(data) // rows > MAX_WIDTH // 8 + 2:
-        raise PacketError(f"the packet's rows are wider than the limit of {MAX_WIDTH} bits")
-    return np.frombuffer(data, np.uint8).reshape(rows, -1)

@@ -120,6 +120,13 @@ class Receiver:
         link.refused = self.n_refused
         return link
 
+    def ledger_of(self, record: Record) -> Ledger:
+        return self._origins[record.source, record.boot].ledger
+
+    def resolves(self, record: Record) -> bool:
+        """Whether its tag alone now stands for it."""
+        return self._records.get(record.tag) == [record] and record.tag not in self.refusals
+
     def refuse(self, sections: list[Section], cause: str) -> NoReturn:
         """Their tags are kept, since later packets of that sensor need not repeat its record."""
         self.n_refused += sum(len(section.codes) for section in sections)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from .._encode.encoder import Encoder
-from .._encode.features import Features, Table
+from .._encode.features import Features, Table, numbered
 from .._encode.scheme import MIN_BITS
 from .packet import check_room
 from .sender import Sender
@@ -31,6 +31,11 @@ class Sensor:
         check_room(n_rows, self.encoder.calibrator.scheme.bits(width))
         times = self._of_codes(times)
         return self.sender.packet(self.encoder.encode_table(table, n_threads), times)
+
+    def array_packet(self, X: object) -> bytes | None:
+        """None unless it is a small array like the last, for which a table would cost most."""
+        runs = self.encoder.encode_few(X, numbered(self.encoder.array_width or 0))
+        return self.sender.packet(runs) if runs else None
 
     def dict_packet(self, x: object, times: Times | None) -> bytes:
         times = self._of_codes(times)

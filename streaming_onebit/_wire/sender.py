@@ -5,12 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-
-from .._checks import Array
 from .._encode.block_encoder import BlockRun
 from .._encode.encoder import Run
-from .packet import RECORD_ROWS, pack, pack_blocks
+from .._kernels.binding import RECORD_ROWS
+from .packet import pack, pack_blocks
 from .section import Record, Section
 from .times import Times
 
@@ -28,7 +26,7 @@ class Sender:
 
     def packet(self, runs: Iterable[Run], times: Times | None = None) -> bytes:
         """`times` has one for each code."""
-        stretches: list[tuple[Record, int, list[Array]]] = []
+        sections, version = [], 1
         for calibration, sequence, codes in runs:
             while len(codes):
                 record = self.record
@@ -38,17 +36,12 @@ class Sender:
                     or sequence - record.first_row >= RECORD_ROWS
                 ):
                     record = self.record = Record(self.source, self.boot, sequence, calibration)
-                if not stretches or stretches[-1][0] is not record:
-                    stretches.append((record, sequence, []))
-                room = record.first_row + RECORD_ROWS - sequence
-                stretches[-1][2].append(codes[:room])
-                codes, sequence = codes[room:], sequence + room
-        version = max([1] + [stretch[0].calibration.version for stretch in stretches])
-        sections = [self._section(*stretch) for stretch in stretches]
-        for i, section in enumerate(sections):
-            if times:
-                n_rows = len(section.codes)
-                sections[i], times = section._replace(times=times[:n_rows]), times[n_rows:]
+                offset, version = sequence - record.first_row, max(version, calibration.version)
+                own = codes[: RECORD_ROWS - offset]
+                count = len(own)
+                due = self._due(record, not offset, sequence, count)
+                sections.append(Section(record.tag, offset, own, due, times and times[:count]))
+                codes, sequence, times = codes[count:], sequence + count, times and times[count:]
         return pack(sections, version)
 
     def block_packet(self, runs: Iterable[tuple[BlockRun, Times | None]]) -> bytes:
@@ -61,13 +54,6 @@ class Sender:
             codes = codes.measured(len(layout.features)) if times else codes
             sections.append(Section(self.record.tag, sequence, codes, record, times))
         return pack_blocks(sections)
-
-    def _section(self, record: Record, sequence: int, parts: list[Array]) -> Section:
-        codes = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        offset = sequence - record.first_row
-        return Section(
-            record.tag, offset, codes, self._due(record, not offset, sequence, len(codes))
-        )
 
     def _due(self, record: Record, is_new: bool, sequence: int, n_rows: int) -> bytes:
         """The record, if these rows are to carry it."""

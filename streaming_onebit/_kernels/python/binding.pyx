@@ -3,19 +3,23 @@
 
 cimport cython
 cimport numpy as cnp
+from cpython.buffer cimport PyBUF_READ
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.dict cimport PyDict_Next
 from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.list cimport PyList_GET_ITEM
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from cpython.memoryview cimport PyMemoryView_FromMemory
 from cpython.object cimport PyObject, PyTypeObject
 from cpython.pystate cimport PyThreadState
-from libc.math cimport NAN, ceil, exp2, fabs, floor, frexp, ldexp, log2, rint
+from libc.math cimport NAN, exp2, fabs, frexp, log2, rint
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from loops cimport *
 
 import os
+import zlib
 
 import numpy as np
 
@@ -31,6 +35,7 @@ include "calibrations.pxi"
 include "windows.pxi"
 include "engine.pxi"
 include "dicts.pxi"
+include "packets.pxi"
 include "decimals.pxi"
 include "finder.pxi"
 include "blocks.pxi"
@@ -61,10 +66,15 @@ def current_path():
 use_path(os.environ.get("STREAMING_ONEBIT_KERNELS") or available_paths()[0])
 
 
-def overflows(array):
-    cdef ob_rows rows = as_rows(array, extent(array, 1))
-    rows.count, rows.width = 1, rows.count * rows.width
-    return bool(ob_overflows(rows, 0, 1))
+def are_plain_rows(array, size_t width, size_t most_entries):
+    """Whether the loops can take them as they are, and will not stop at a value that overflows."""
+    if type(array) is not cnp.ndarray or not cnp.PyArray_ISCARRAY_RO(array) or cnp.PyArray_TYPE(array) not in (F4, F8):
+        return False
+    if cnp.PyArray_NDIM(array) != 2 or extent(array, 1) != width or not 0 < <size_t>cnp.PyArray_SIZE(array) <= most_entries:
+        return False
+    cdef ob_rows rows = as_rows(array, width)
+    rows.count, rows.width = 1, rows.count * width
+    return not ob_overflows(rows, 0, 1)
 
 
 def signs_times(codes, vector):
@@ -161,19 +171,17 @@ cdef class Codec:
     cdef float *noises
     cdef object arrays
 
-    def __cinit__(self, centres, inverse_unit, haar, amplitudes, noises, *, size_t n_bits, float clip, int rotation,
-                  uint32_t variants, uint64_t seed, float fixed_dither, float relative_dither,
-                  bint has_gain):
-        if not n_bits or not 0 < variants <= OB_VARIANTS or not 0 < len(centres) <= (OB_LANDMARKS if has_gain else 1):
+    def __cinit__(self, centres, inverse_unit, haar, tuple rules):
+        """`rules` are a `Quantization`'s."""
+        (amplitudes, noises, self.c.n_bits, self.c.clip, self.c.rotation, self.c.variants, self.c.seed,
+         self.c.fixed_dither, self.c.relative_dither, self.c.has_gain) = rules
+        if not self.c.n_bits or not 0 < self.c.variants <= OB_VARIANTS or not 0 < len(centres) <= (OB_LANDMARKS if self.c.has_gain else 1):
             raise ValueError("a codec needs bits, rotations and a centre")
         self.arrays = fill_scaling(&self.c.scaling, centres, inverse_unit, len(centres)), haar, amplitudes, noises
         self.amplitudes, self.noises = <float *>data(amplitudes, F4, 256), <float *>data(noises, F4, 256)
-        self.c.n_bits, self.c.width = n_bits, max(self.c.scaling.features, n_bits)
-        if rotation == OB_HAAR:
+        self.c.width, self.c.n_anchors = max(self.c.scaling.features, self.c.n_bits), len(centres) if len(centres) > 1 else 0
+        if self.c.rotation == OB_HAAR:
             self.c.haar = <float *>data(haar, F4, 2 * self.c.width * self.c.width)
-        self.c.clip, self.c.rotation, self.c.variants, self.c.seed = clip, rotation, variants, seed
-        self.c.fixed_dither, self.c.relative_dither = fixed_dither, relative_dither
-        self.c.has_gain, self.c.n_anchors = has_gain, len(centres) if len(centres) > 1 else 0
 
     def encode(self, array, uint64_t sequence):
         cdef ob_rows rows = as_rows(array, self.c.scaling.features)
