@@ -1,9 +1,11 @@
 """Seeded streams, and the few steps that most tests share."""
 
+import contextlib
 import re
 import shlex
 import subprocess
 import sys
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,7 @@ __all__ = [
     "COMMAND",
     "ROOT",
     "agreement",
+    "at_most_mebibytes",
     "blobs",
     "blocks_of",
     "commands_in",
@@ -28,6 +31,18 @@ __all__ = [
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "streaming_onebit"]
+
+
+@contextlib.contextmanager
+def at_most_mebibytes(limit):
+    """Of what Python and NumPy allocate, also on the way to an error."""
+    tracemalloc.start()
+    try:
+        yield
+    finally:
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak < limit * 2**20
 
 
 def blobs(n, p, k, seed=0, gap=14):

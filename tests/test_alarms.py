@@ -213,3 +213,41 @@ def test_the_range_check_counts_rows_up_and_down(runs):
             expected.append(("unknown" if (is_on := not is_on) else "known", row))
     alarms = Guard.of(baseline).take(baseline, readings[:, None])[0]
     assert [alarm[:2] for alarm in alarms] == expected
+
+
+def test_a_model_without_names_takes_a_fault_on_the_border_for_one_alarm():
+    rng, model = np.random.default_rng(0), OneBitClusterer(1, seed=0, n_bits=1024, halflife=1e9)
+    model.learn_many(rng.normal(size=(50_000, 1)))
+    rows = np.repeat([9, 3.2, 9, 0], [10, 12, 10, 10])[:, None]
+    assert kinds(alarms_of(rows, model, "floats", [0])) == ["unknown", "known"]
+
+
+def test_the_noise_of_wide_rows_codes_raises_none():
+    rng = np.random.default_rng(0)
+    levels, truth = rng.normal(0, 9, (3, 64)), np.tile(np.arange(3), 600)
+    model = OneBitClusterer.from_labels(rng.normal(levels[truth]), truth, window=None, seed=0)
+    sensor = OneBitQuantizer(seed=0)
+    sensor.encode_many(rng.normal(0, 9, (500, 64)))
+    sensor.freeze()
+    assert followed(packets_of(rng.normal(levels[truth]), sensor=sensor), model)[1].events == []
+
+
+def test_a_raw_signal_may_be_three_times_as_strong_on_another_day():
+    waves, truth = movements(0, 1, (0, 2, 0, 2))
+    model = OneBitClusterer.from_labels(waves, truth, window=64, seed=0)
+    assert alarms_of(3 * movements(1, 1, (2, 0))[0], model, "floats", [0]) == []
+
+
+def test_a_band_that_is_erratic_within_a_regime_is_not_watched():
+    rng, truth = np.random.default_rng(0), np.arange(800) // 200 % 2
+    bands = rng.uniform(0, [10, 40], (800, 2)) + 60 * truth[:, None]
+    margins = Baseline.of(bands, truth, np.ones(2, bool), 5).limits["margin"]
+    assert np.isfinite(margins[0]).tolist() == [True, False]
+
+
+def test_a_row_within_a_wide_regime_is_not_held_against_a_narrow_one():
+    rng, truth = np.random.default_rng(0), np.arange(4000) // 500 % 2
+    rows = rng.normal(np.where(truth[:, None], [100, 100, 100, 100], 0), 1)
+    rows[500:520, :3] = 0
+    model = OneBitClusterer.from_labels(rows, truth, window=None, seed=0)
+    assert alarms_of(rows, model, "floats", range(4)) == []

@@ -1,16 +1,19 @@
 """The sensor of `window="auto"`, and its packets."""
 
+import functools
 import pickle
+import re
 import zlib
 
 import naive_blocks
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
-from streams import blocks_of, followed, machine, movements
+from streams import at_most_mebibytes, blocks_of, followed, machine, movements
 
 from streaming_onebit import OneBitClusterer, OneBitQuantizer, PacketError
+from streaming_onebit._varints import varint
 from streaming_onebit._wire.packet import unpack
 from streaming_onebit._wire.receiver import Receiver
 
@@ -131,19 +134,59 @@ def test_bad_rows_and_options_are_named_and_change_nothing():
 
 
 SENT = blocks_of(X[:700], 300, source="pump")
+STARTED = pickle.dumps(followed(SENT[:1])[1])
+deflated = functools.partial(zlib.compress, wbits=-15)
+
+
+def assert_refused_whole_or_learned(body, model):
+    """Time is bounded with the memory, since the work is linear in the rows that are labelled."""
+    before = pickle.dumps(model)
+    try:
+        with at_most_mebibytes(64):
+            model.learn_packet(bytes(body) + zlib.crc32(body).to_bytes(4, "little"))
+    except PacketError as error:
+        assert re.match("the packet|these bytes", str(error)) and pickle.dumps(model) == before
+    assert pickle.loads(pickle.dumps(model)).history("pump") == model.history("pump")
 
 
 @given(st.sampled_from(SENT), st.lists(st.tuples(st.integers(0, 400), st.integers(0, 255))))
 def test_a_spoiled_packet_is_refused_whole_or_leaves_a_model_that_can_be_saved(packet, edits):
-    body, model = bytearray(packet[:-4]), followed(SENT[:1])[1]
+    body = bytearray(packet[:-4])
     for at, byte in edits[:3]:
         body[at % len(body)] = byte
-    before = pickle.dumps(model)
-    try:
-        model.learn_packet(body + zlib.crc32(body).to_bytes(4, "little"))
-    except PacketError:
-        assert pickle.dumps(model) == before
-    assert pickle.loads(pickle.dumps(model)).history("pump") == model.history("pump")
+    assert_refused_whole_or_learned(body, pickle.loads(STARTED))
+
+
+@settings(max_examples=100)
+@given(st.data())
+def test_the_same_for_sections_that_are_made_up_field_by_field(data):
+    """Each field is mostly sound, so that the reader gets as far as the one that is not."""
+
+    def field(sound, *others):
+        return data.draw(st.one_of(others)) if data.draw(st.integers(0, 4)) == 4 else sound
+
+    [section], numbers = unpack(blocks_of(X[:20])[0]), st.integers(0, 70) | st.integers(0, 2**70)
+    names = st.sampled_from([b'["a","a"]', b"[" * 9999, b"[[[1]]]", b" " * 2**23, b'[0,1,"x"]'])
+    channels = field(b"\3", numbers.map(varint), names.map(lambda text: b"\0" + deflated(text)))
+    record = (
+        field(b"\7\0\0\0\4pump\xff", st.binary(max_size=12)) + varint(field(0, numbers)) + channels
+    )
+    n_rows = field(len(section.codes), numbers)
+    times = (
+        bytes([field(0, st.integers(0, 255))])
+        + varint(field(0, numbers))
+        + varint(field(9, numbers))
+    )
+    fields = [
+        zlib.crc32(record).to_bytes(4, "little"),
+        varint(field(0, numbers)),
+        varint(16 * n_rows + field(3, st.integers(0, 15))),
+        varint(field(len(record), numbers)) + record,
+        varint(field(len(times), numbers)) + times,
+        field(section.codes.data, st.binary(max_size=60)),
+    ]
+    body = b"".join(fields)
+    assert_refused_whole_or_learned(b"\xb8" + varint(len(body)) + body, pickle.loads(STARTED))
 
 
 def test_a_model_takes_blocks_or_rows_and_says_so():
@@ -153,3 +196,46 @@ def test_a_model_takes_blocks_or_rows_and_says_so():
         by_rows.learn_packet(SENT[0])
     with pytest.raises(PacketError, match="this model has window='auto'"):
         by_blocks.learn_packet(OneBitQuantizer().encode_many(X))
+
+
+def rows_that_send(X):
+    sensor = OneBitQuantizer(seed=0, window="auto")
+    return np.flatnonzero([len(sensor.encode_many(row[None])) for row in X])
+
+
+def test_quiet_rows_wait_twice_as_long_each_time_but_not_once_a_channel_has_gone():
+    still = np.ones((2500, 2))
+    assert (rows_that_send(still) + 1).tolist() == [128, 256, 512, 1024, 2048]
+    still[2200:, 1] = np.nan
+    sent = decoded([OneBitQuantizer(seed=0, window="auto").encode_many(still)])
+    assert len(sent) == 2432 and np.isnan(sent[-1, 1])
+
+
+def test_a_gentle_start_is_sent_when_it_leaves_the_floor_and_again_when_it_has_risen():
+    start = np.r_[np.zeros(300), np.arange(1, 201) / 200]
+    sent = rows_that_send(np.r_[start, start[::-1], start][:, None]) - 1300
+    assert sent[sent > 0][:2].tolist() == pytest.approx([5, 21], abs=2)
+
+
+def test_a_last_digit_that_flickers_is_quiet():
+    flicker = 21 + np.random.default_rng(0).integers(2, size=(20_000, 1)) / 10
+    assert bits_a_reading(flicker) < 0.5
+
+
+def test_a_level_near_the_floor_keeps_its_digits():
+    watts = np.tile(np.repeat([0, 2000, 1.3], 256), 2)[:, None] * np.random.default_rng(0).normal(
+        1, 0.01, (1536, 1)
+    )
+    assert decoded(blocks_of(watts))[-200:].mean() == pytest.approx(1.3, abs=0.3)
+
+
+def test_in_debt_news_gets_fewer_signs_and_must_move_more_channels():
+    rng, t = np.random.default_rng(0), np.arange(6000)[:, None]
+    rows = rng.normal(90 * (t // 501 % 2), size=(6000, 8))
+    rows[:, :1] = 9 * (t // 8 % 2)
+    sent, borders = rows_that_send(rows), np.arange(501, 6000, 501)
+    assert (sent[sent.searchsorted(borders)] - borders).max() <= 3
+    rows = rng.normal(size=(6000, 8))
+    rows[:, :1] = 9 * (t // 20 % 2)
+    n_rows, n_bytes = np.hstack([np.diff(d.codes.edges) for d in deliveries(blocks_of(rows))])
+    assert n_bytes[n_rows == 20].min() < 0.8 * n_bytes[n_rows == 20].max()

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from streams import ROOT, blobs, over_the_wire
+from streams import ROOT, at_most_mebibytes, blobs, over_the_wire
 
 from streaming_onebit import CheckpointError, OneBitClusterer, OneBitQuantizer, PacketError
 from streaming_onebit._checkpoint.saving import from_checkpoint
@@ -131,8 +131,10 @@ def forged(kind, stored, data):
         numbers = st.integers(-2, 40) | st.integers(-(2**63), 2**64 - 1) | st.floats()
         holder[key] = data.draw(numbers | st.sampled_from([None, "", "f4", [], {}, True]))
     try:
-        return from_checkpoint(kind, sealed(stored, msgspec.msgpack.encode(tree)))
-    except CheckpointError:
+        with at_most_mebibytes(64):
+            return from_checkpoint(kind, sealed(stored, msgspec.msgpack.encode(tree)))
+    except CheckpointError as error:
+        assert str(error).startswith("the checkpoint is damaged: ")
         return None
 
 

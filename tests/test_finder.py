@@ -89,6 +89,9 @@ WITHOUT_REGIMES = {
     "random walk": lambda r: np.cumsum(noise(r)),
     "tone": lambda r: r.normal(np.sin(T / 7.3), 0.2),
     "slow tone": lambda r: r.normal(np.sin(T / 80), 0.05),
+    "swelling tone": lambda r: r.normal(
+        (1 + np.sin((t := np.arange(2 * N)) / 95) / 2) * np.sin(t / 2), 0.2
+    ),
     "sawtooth": lambda r: r.normal(T % 100),
     "ramp": lambda r: r.normal(T / 100),
 }

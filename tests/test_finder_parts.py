@@ -7,9 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streaming_onebit._find.codes import Filters, smoothed, wandering
+from streaming_onebit._find.blocks import Blocks, Scales
+from streaming_onebit._find.codes import Filters, smoothed, wandering, whitening
+from streaming_onebit._find.cuts import Cuts
 from streaming_onebit._find.gram import BandHollowGram
 from streaming_onebit._find.signals import signals_of
+from streaming_onebit._find.textures import Request, _joined
 from streaming_onebit._find.visits import starts_of, with_borders_moved, without_short_visits
 
 LENGTHS = (4, 16)
@@ -108,3 +111,39 @@ def test_short_visits_go_and_long_ones_stay(visits, shortest):
     assert np.diff(starts_of(kept)).min() >= min(shortest, len(labels))
     for start, stop in itertools.pairwise(starts_of(labels)):
         assert stop - start < shortest or (kept[start:stop] == labels[start]).all()
+
+
+def whitened_length(direction, shares):
+    rng = np.random.default_rng(0)
+    filters = Filters(signals_of(rng.normal(size=(400, 1)), True), rng)
+    return np.linalg.norm(direction @ whitening(shares.astype("f4"), filters, np.ones(1), 1))
+
+
+def test_whitening_shrinks_what_swings_together_and_not_what_steps_at_borders():
+    rng = np.random.default_rng(0)
+    noise, (together, apart) = rng.normal(size=(900, 385)), rng.choice([-1, 1], (2, 385))
+    swinging = noise + np.outer(np.sin(np.arange(900)), together)
+    assert whitened_length(together, swinging) < 0.2 * whitened_length(apart, swinging)
+    stepping = noise + 20 * np.outer(np.arange(900) // 150 % 2, together)
+    assert whitened_length(together, stepping) > 0.3 * whitened_length(apart, stepping)
+
+
+def test_of_two_readings_that_are_as_clear_the_one_with_fewer_visits_is_worth_more():
+    def worth(n_visits):
+        labels = np.arange(1600) * n_visits // 1600 % 2
+        blocks = np.random.default_rng(0).normal(
+            4 * np.eye(2, 100)[labels] - 2 * np.eye(2, 100).sum(0)
+        )
+        gram = BandHollowGram(blocks.astype("f4"), LENGTHS)
+        return _joined(gram, np.arange(1601), Request(1600, 2, None, None, 1), 1600, 1).worth
+
+    assert worth(16) == pytest.approx(worth(2) * 8**-0.3, rel=0.2)
+
+
+def test_a_rare_mode_must_lie_farther_off_than_a_common_one():
+    def clearness(n_upper):
+        level = np.random.default_rng(0).normal(7 * (np.abs(np.arange(3000) - 1500) < n_upper / 2))
+        scales = Scales.of(Blocks.of(signals_of(level[:, None], True)))
+        return Cuts.of(scales, np.arange(len(scales.lengths)), 1).clearness.max()
+
+    assert clearness(100) < 0.8 * clearness(1500)

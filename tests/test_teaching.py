@@ -13,6 +13,9 @@ from streams import blobs, movements, packets_of
 
 from streaming_onebit import OneBitClusterer, OneBitQuantizer, PacketError, find_regimes
 from streaming_onebit._clusterer import core_of
+from streaming_onebit._encode.features import table_of
+from streaming_onebit._teach import window as windows
+from streaming_onebit._teach.lesson import lesson_of
 
 seeds = pytest.mark.parametrize("seed", range(3))
 
@@ -285,3 +288,63 @@ def test_named_regimes_neither_come_nor_go():
     for model in (named, free):
         model.learn_many(X[truth == 2])
     assert (len(named.centers), named.events[-1].kind, len(free.centers)) == (2, "unknown", 3)
+
+
+@pytest.mark.parametrize("form", [np.positive, np.negative, lambda total: total % 700])
+def test_a_meter_does_not_name_the_regimes_that_it_happened_to_part(form):
+    rng, truth = np.random.default_rng(0), np.repeat([0, 1, 0], [600, 600, 200])
+    X = np.column_stack([rng.normal(6 * truth), form(rng.uniform(size=1400).cumsum() + 399)])
+    assert np.mean(taught(X[:1200], truth[:1200]).predict_many(X[1200:]) == 0) > 0.98
+
+
+def test_a_few_wide_rows_are_not_learned_by_heart():
+    X, truth = blobs(2048, 40, 2, gap=5)
+    assert np.mean(taught(X[:48], truth[:48]).predict_many(X[48:]) == truth[48:]) > 0.93
+
+
+def test_a_rare_regime_has_its_say_in_the_metric():
+    rng, truth = np.random.default_rng(0), np.repeat([0, 1], 200)
+    X = rng.normal(9 * truth[:, None], np.where(truth[:, None], [2, 0.3], [0.1, 0.5]))
+    more = np.r_[np.tile(np.arange(200), 9), np.arange(400)]
+    even, uneven = (lesson_of(X[own], truth[own], np.zeros(2), False, 2) for own in (..., more))
+    assert np.allclose(even.variances, uneven.variances)
+
+
+def test_a_window_is_scored_on_rows_that_it_was_not_taught():
+    noise, labels = np.random.default_rng(0).normal(size=(1024, 4)), np.arange(1024) // 256 % 2
+    assert windows._score(table_of(noise, None), labels, 64, 0) < 0.7
+
+
+@pytest.mark.parametrize(("score", "chosen"), [(0.91, None), (0.95, 8)])
+def test_a_window_must_make_up_for_its_delay(monkeypatch, score, chosen):
+    monkeypatch.setattr(windows, "_score", lambda *given: score if given[2] else 0.9)
+    assert OneBitClusterer.from_labels(*movements(0)).window == chosen
+
+
+def test_a_band_that_hardly_varied_may_differ_on_another_day():
+    rng, truth = np.random.default_rng(0), np.arange(8000) // 1000 % 2
+    hum = rng.normal(np.sin(np.arange(8000)), 0.003) * (1 + 0.02 * truth)
+    X = np.column_stack([hum, rng.normal(np.sin(np.where(truth, 0.5, 0.3).cumsum()), 0.5)])
+    assert np.mean(taught(X, truth, 64).segment(X * [1.1, 1]) == truth) > 0.95
+
+
+def test_a_regimes_own_settling_is_neither_far_nor_an_alarm():
+    rng, truth = np.random.default_rng(0), np.arange(24_000) // 6000 % 2
+    X = rng.normal(20 * truth[:, None], 0.3)
+    X[6000:6007] += 9
+    model = taught(X, truth)
+    model.learn_many(X)
+    assert alarms(model) == []
+    X[6000:6007] -= 7
+    assert taught(X, truth).assess_many(X[6000:6007]).distance.max() < 3
+
+
+def test_a_model_without_names_waits_for_a_new_sensor_to_find_its_scales():
+    levels, n_alarms = 30 * np.array([[0, 1, 20], [12, 6, 45], [40, 8, 70]]), 0
+    for rng, seed in ((np.random.default_rng(seed), seed) for seed in range(30)):
+        model = OneBitClusterer(3, True, 0)
+        model.learn_many(rng.normal(levels[np.repeat([0, 1, 2] * 3, 300)], [0.5, 0.2, 1]))
+        before = alarms(model)
+        live(model, rng.normal(levels[np.repeat([2, 1, 0, 1], 300)], [0.5, 0.2, 1]), seed=seed)
+        n_alarms += alarms(model) != before
+    assert n_alarms == 0

@@ -20,7 +20,6 @@ from .tracking import Cause
 
 _SAMPLED_ROWS, _SAMPLED_ENTRIES = 256, 2**16  # that a baseline keeps: of a regime, and of all
 _NOISE_DEVIATIONS = 3  # of a row's code, which its features are given the benefit of
-_CLIPPED_ROWS = 3  # count as one: a sensor that meets a new regime clips until it has new scales
 
 
 def baseline_of(model: Model, rows: Array, labels: Array, has_windows: bool) -> Baseline:
@@ -51,13 +50,8 @@ def baseline_in_memory(model: Model) -> Baseline:
 def alarms_in_codes(model: Model, guard: Guard, delivery: Delivery) -> Iterator[Alarm]:
     assert model.baseline is not None and delivery.record is not None
     calibration, state, done = delivery.record.calibration, model.state, 0
-    rows = delivery.sequence + np.arange(len(delivery.codes))
-    is_passed = calibration.quantization.may_be_clipped(delivery.row_codes) & (
-        rows % _CLIPPED_ROWS > 0
-    )
     for decoded, squares in model.decoded(delivery):
         noises = _NOISE_DEVIATIONS * np.sqrt(squares / len(calibration.features), dtype=float)
-        noises[is_passed[done : done + len(noises)]] = np.nan
         features = state.origin + state.unit * decoded
         yield from guard.take(model.baseline, features, done, noises, state.unit)[0]
         done += len(decoded)

@@ -46,13 +46,6 @@ class Quantization:
         haar = haar_and_transpose(scheme.seed, self.width) if scheme.rotation == "haar" else None
         return binding.Codec(centres, inverse_unit, haar, self._rules)
 
-    def may_be_clipped(self, codes: Array) -> Array:
-        """By each code's gain, which is rounded."""
-        if self.scheme.symmetric:
-            return np.zeros(len(codes), bool)
-        gains = codes[:, -(-self.n_bits // 8)]
-        return np.asarray(np.exp2((gains - 127.0) / 4) * self.width > self.clip**2)
-
     @functools.cached_property
     def _rules(self) -> tuple[object, ...]:
         scheme, dither = self.scheme, (self.fixed_dither, self.relative_dither)

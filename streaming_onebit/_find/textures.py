@@ -33,7 +33,6 @@ _SEPARATION_A_VISIT = 1.2  # times the logarithm of their visits, each of which 
 # The least gap, squared, between codes of unit length: in waveforms, in white noise, among levels.
 FAINT_GAP, VISIBLE_GAP, STRIKING_GAP = 0.05, 0.3, 0.7
 _FINE_MARGIN = 1.5  # the finer scales are so many more chances to find something by luck
-_MOST_MORE_VISITS = 8  # a finer reading with so many times the visits shows only a coarser's cycle
 _VISIT_COST = 0.3  # a reading's worth falls with this power of its visits
 _CLOSE = 1.2  # a clearness this near to 1 could have gone the other way
 
@@ -51,10 +50,6 @@ class _Reading(NamedTuple):
     clearness: float
     last_joined: float  # the clearness of the two that were joined last
     worth: float
-
-    @property
-    def n_visits(self) -> int:
-        return len(starts_of(self.labels)) - 1
 
 
 @dataclass(frozen=True)
@@ -82,7 +77,7 @@ def find_texture(signals: Signals, request: Request, rng: np.random.Generator) -
     for finer in reversed(readings):
         if request.is_forced and min(finer.clearness, best.clearness) < 1:
             best = max(best, finer, key=lambda reading: reading.clearness)
-        elif finer.worth > best.worth and finer.n_visits <= _MOST_MORE_VISITS * best.n_visits:
+        elif finer.worth > best.worth:
             best = finer
     count = best.labels.max() + 1
     rival = (
