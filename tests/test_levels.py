@@ -121,7 +121,9 @@ def test_blocks_of_any_lengths_give_the_cuts_of_their_rows(rng):
     parts = np.split(signals.values[0], firsts[1:])
     means, variances = (np.array([[f(part) for part in parts]]) for f in (np.mean, np.var))
     labels = np.zeros(200, int)
-    for label, cut in enumerate(level_cuts(Blocks(lengths, means, variances, signals.grain), 1), 1):
+    for label, cut in enumerate(
+        level_cuts(Blocks(lengths, means, variances, signals.resolution), 1), 1
+    ):
         labels[cut.blocks[cut.is_upper]] = label
     assert adjusted_rand_score(truth, labels) == 1
 

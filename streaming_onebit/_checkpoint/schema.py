@@ -39,7 +39,7 @@ class Span(Stored):
     sampled_share: float
     usual_energy: float
     clip: float
-    strain: float
+    cusum: float = msgspec.field(name="strain")
     allowance: float
     wild_run: float = 0  # of a rule that is gone
     n_landmarks: float = 0
@@ -206,7 +206,7 @@ class Clock(Stored):
     row_weight: float
     overlap: float
     thinness: float
-    strain: float
+    cusum: float = msgspec.field(name="strain")
     elongation: float = 0
     coded_row: int = 0
     coded_calibration: int = 0

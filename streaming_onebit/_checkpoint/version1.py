@@ -48,8 +48,8 @@ class Encoder(msgspec.Struct):
     def migrated(self) -> schema.Encoder:
         old = self.calibrator
         require("calibrator", fits(old.watch, "f8", 12))
-        rows, sampled, strain, _, due, share, usual, clip = old.watch[:8].tolist()
-        span = schema.Span(rows, due, sampled, share, usual, clip, strain, old.allowance)
+        rows, sampled, cusum, _, due, share, usual, clip = old.watch[:8].tolist()
+        span = schema.Span(rows, due, sampled, share, usual, clip, cusum, old.allowance)
         require("calibrator", fits(old.origin, "f8", p := len(old.features)))
         levels, no_landmarks = (
             np.zeros((8, p)),

@@ -12,7 +12,7 @@ from .._kernels import binding
 from .baseline import Baseline
 from .tracking import Kind
 
-FINE, DRIFTED, OUT_OF_RANGE, DEAD = range(4)
+DRIFTED, OUT_OF_RANGE, DEAD = 1, 2, 3
 _KINDS: tuple[Kind, ...] = "known", "drift", "unknown", "no_data"
 
 

@@ -20,7 +20,7 @@ MAX_CHANNELS = 4096
 LAYOUT_MARK = b"\xff"  # no calibration starts so, since DEFLATE has no such block
 
 _MOST_NAME_BYTES = 2**22
-_WITH_GRAIN = 0.25  # of a channel's means must state a grain, for it to have one
+_WITH_RESOLUTION = 0.25  # of a channel's means must state a resolution, for it to have one
 
 
 @dataclass(frozen=True)
@@ -97,15 +97,15 @@ class BlockCodes:
         self, layout: Layout, first_row: int, is_filled: bool, tally: Array | None = None
     ) -> Array:
         """(rows, channels). If filled, noise makes up the strength that the signs leave out."""
-        tally = grain_tally(len(layout.features)) if tally is None else tally
+        tally = resolution_tally(len(layout.features)) if tally is None else tally
         return binding.decode_blocks(self.data, layout.seed, first_row, len(self), is_filled, tally)
 
 
-def grain_tally(n_channels: int) -> Array:
+def resolution_tally(n_channels: int) -> Array:
     return np.zeros((n_channels, 3), np.float32)
 
 
-def grains_in(tally: Array) -> Array:
+def resolutions_in(tally: Array) -> Array:
     """The step of each channel's rounding, or 0."""
     least, n_with, n_means = tally.T
-    return np.asarray(least * (n_with >= _WITH_GRAIN * n_means))
+    return np.asarray(least * (n_with >= _WITH_RESOLUTION * n_means))

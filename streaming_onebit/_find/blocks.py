@@ -14,12 +14,12 @@ FEWEST_ROWS = 3  # in a level; fewer are a glitch
 
 _FEWEST_BLOCKS, _LONGEST_BLOCK = 2000, 16  # rows are joined only while so many blocks are left
 _MOST_BLOCKS, _LARGE_STEP = 100_000, 0.15  # to be quick, only such a step ends one beyond so many
-_ROUNDING = 2.5  # grains, so that a last digit which turns over ends no block
+_ROUNDING = 2.5  # resolutions, so that a last digit which turns over ends no block
 # Blocks average the noise, which shows faint levels. But they end at wild rows, and with no share
 # of their variance those would stand apart from the rest.
 _KEPT_VARIANCE = 0.25
 _FLOOR, _NEAR_FLOOR = 0.002, 0.03  # shares of the rows: below the floor, and that show its noise
-_FLOOR_NOISES, _FLOOR_GRAINS = 3, 4  # heights within so many of those are all alike...
+_FLOOR_NOISES, _FLOOR_RESOLUTIONS = 3, 4  # heights within so many of those are all alike...
 _LEAST_HEIGHT = 0.0005  # ...and those within this share of the span: 1 W beside 2 kW
 _LEAST_NOISE = 0.002, 0.15  # on the two scales: of the span, and of the height
 
@@ -31,12 +31,12 @@ class Blocks:
     lengths: Array  # (m,) rows
     means: Array  # (p, m) float32; NaN within a long gap
     variances: Array  # (p, m) float32
-    grain: Array  # (p,), as in `Signals`
+    resolution: Array  # (p,), as in `Signals`
 
     @classmethod
     def of(cls, signals: Signals) -> Blocks:
         longest = min(signals.n_rows // _FEWEST_BLOCKS, _LONGEST_BLOCK)
-        least_steps = np.maximum(_ROUNDING * signals.grain, _LEAST_HEIGHT / 4)
+        least_steps = np.maximum(_ROUNDING * signals.resolution, _LEAST_HEIGHT / 4)
         floors = ends_of(signals.values)[0]
         edges, means, variances = block_moments(signals.values, longest, floors, least_steps)
         if len(edges) > max(_MOST_BLOCKS, 2 * signals.n_rows / _LONGEST_BLOCK):
@@ -44,7 +44,7 @@ class Blocks:
             edges, means, variances = block_moments(signals.values, longest, floors, least_steps)
         if signals.is_absent is not None:
             means[signals.is_absent[:, edges[:-1]]] = np.nan
-        return cls(np.diff(edges), means, variances, signals.grain)
+        return cls(np.diff(edges), means, variances, signals.resolution)
 
 
 @dataclass(frozen=True)
@@ -66,8 +66,8 @@ class Scales:
         lowest, floor, near, top, highest = _quantiles(blocks)
         means = blocks.means.clip(np.minimum(lowest, -1), np.maximum(highest, 1))
         variances = _KEPT_VARIANCE * blocks.variances.clip(0, 1)
-        grain = blocks.grain[:, None]
-        least = np.maximum(_FLOOR_NOISES * (near - floor), _FLOOR_GRAINS * grain)
+        resolution = blocks.resolution[:, None]
+        least = np.maximum(_FLOOR_NOISES * (near - floor), _FLOOR_RESOLUTIONS * resolution)
         least = np.maximum(least, _LEAST_HEIGHT)
         heights = 1 + (means - floor).clip(min=0) / least
         return cls(
@@ -75,8 +75,8 @@ class Scales:
             np.vstack([means, np.log(heights)]),
             np.vstack([variances, np.log1p(variances / np.square(least * np.fmax(heights, 1)))]),
             np.hypot(
-                np.vstack([grain, grain / least]).ravel(),
-                np.repeat(_LEAST_NOISE, len(grain)),
+                np.vstack([resolution, resolution / least]).ravel(),
+                np.repeat(_LEAST_NOISE, len(resolution)),
                 dtype=np.float32,
             ),
             np.vstack([top - floor, np.log1p((top - floor) / least)]).ravel(),

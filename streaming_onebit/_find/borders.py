@@ -19,10 +19,10 @@ def placed(signals: Signals, labels: Array, reach: int) -> Array:
     """The rows' labels, with each border moved by at most so many rows."""
     regimes = [sampled(np.flatnonzero(labels == label)) for label in range(labels.max() + 1)]
     telling = _most_telling(signals, regimes)
-    values, grain = signals.values[telling].clip(-2, 2), signals.grain[telling]
+    values, resolution = signals.values[telling].clip(-2, 2), signals.resolution[telling]
     most_inputs = min(_MOST_INPUTS, min(map(len, regimes)) // _ROWS_AN_INPUT)
     n_lags = min(_MOST_LAGS, most_inputs // len(values))
-    models = [_Autoregression(values, rows, n_lags, grain) for rows in regimes]
+    models = [_Autoregression(values, rows, n_lags, resolution) for rows in regimes]
 
     def evidence(rows: Array, before: Array, after: Array) -> Array:
         ratios = np.zeros(rows.shape)
@@ -52,14 +52,14 @@ def _most_telling(signals: Signals, regimes: list[Array]) -> Array:
 class _Autoregression:
     """Each row from those before it, with normal errors that may be correlated."""
 
-    def __init__(self, values: Array, rows: Array, n_lags: int, grain: Array) -> None:
+    def __init__(self, values: Array, rows: Array, n_lags: int, resolution: Array) -> None:
         self._values, self._n_lags = values, n_lags
         past, present = self._past(rows), values[:, rows].astype(float)
         ridge = 1e-6 * len(rows) * np.eye(len(past))
         self._weights = np.linalg.solve(past @ past.T + ridge, past @ present.T).T
         errors = present - self._weights @ past
         covariance = errors @ errors.T / len(rows)
-        covariance += np.diag(np.diag(covariance) * len(values) / len(rows) + grain**2 + 1e-6)
+        covariance += np.diag(np.diag(covariance) * len(values) / len(rows) + resolution**2 + 1e-6)
         self._whitening = np.linalg.inv(np.linalg.cholesky(covariance))
 
     def log_likelihood(self, rows: Array) -> Array:

@@ -25,7 +25,7 @@ _ROWS_A_BLOCK = 8  # stand for a longer block
 _BATCH = 4096  # rows at a time, which keeps their bits in the cache
 _SAMPLE = 2048  # moves that give their covariance
 _LEAST_MOVE = 0.005  # in a share, so that a bit which never changes does not count for all
-_GRAINS = 4  # the least move of a level, so that a last digit which turns over is no regime
+_RESOLUTIONS = 4  # the least move of a level, so that a last digit which turns over is no regime
 _SHRINKAGE = 0.5  # added to the moves' correlations, which few blocks give only roughly
 _LARGE_MOVE = 1.5  # times the median square; a larger one is likely a border, and no noise
 _WANDER_LAG = 16  # blocks
@@ -40,8 +40,8 @@ class Filters:
         p, n = signals.values.shape
         self._ends = ends_of(signals.values)
         padded = np.pad(signals.values, ((0, 0), (_SPAN // 2, _SPAN // 2)), "reflect")
-        for j in np.flatnonzero(signals.grain):  # dither, or the signs would show the rounding
-            padded[j] += signals.grain[j] * rng.standard_normal(padded.shape[1], np.float32)
+        for j in np.flatnonzero(signals.resolution):  # dither, or the signs would show the rounding
+            padded[j] += signals.resolution[j] * rng.standard_normal(padded.shape[1], np.float32)
         self._around = sliding_window_view(padded, _SPAN + 1, axis=1)
         taps = _random_taps(rng)
         self._taps = [np.ascontiguousarray(taps[j::p].T) for j in range(p)]
@@ -119,7 +119,7 @@ def whitening(shares: Array, filters: Filters, wander: Array, shrinkage: float) 
     moves = (shares[first + 4] - shares[first]) / 4 + (shares[first + 3] - shares[first + 1]) / 2
     p = len(wander)
     sizes = np.sqrt(np.square(moves).mean(axis=0)) + _LEAST_MOVE
-    sizes[:p] = np.maximum(sizes[:p], _GRAINS * filters.signals.grain)
+    sizes[:p] = np.maximum(sizes[:p], _RESOLUTIONS * filters.signals.resolution)
     weights = (wander[filters.sources].max(axis=0) ** -_WANDER_POWER / sizes).astype(np.float32)
     weights[:p] *= wander**-_LEVEL_POWER
     moves *= weights
@@ -181,5 +181,5 @@ def _narrowed(signals: Signals, rng: np.random.Generator) -> Signals:
         is_absent=None
         if is_absent is None
         else np.pad(is_absent[kept], ((0, _COMPONENTS), (0, 0))),
-        grain=np.pad(signals.grain[kept], (0, _COMPONENTS)),
+        resolution=np.pad(signals.resolution[kept], (0, _COMPONENTS)),
     )

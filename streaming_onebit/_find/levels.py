@@ -38,7 +38,9 @@ def level_cuts(blocks: Blocks, min_rows: int, takes_flicker: bool = False) -> It
     scales = Scales.of(blocks)
     n_rows = blocks.lengths.sum()
     parts = [Cuts.of(scales, np.arange(len(blocks.lengths)), min_rows)]
-    unseen = n_rows * np.square(scales.spans * np.hypot(_UNSEEN, np.tile(blocks.grain, 2))) + 1e-12
+    unseen = (
+        n_rows * np.square(scales.spans * np.hypot(_UNSEEN, np.tile(blocks.resolution, 2))) + 1e-12
+    )
     left = total = parts[0].squares + unseen
     weights, highest, standing = _weights(scales, total), 0.0, 1.0
 

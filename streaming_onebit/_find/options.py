@@ -19,7 +19,9 @@ class Options:
     seed: int
     hop: int | None  # between windows of a given length
     standardize: bool  # if not, a column that is narrow beside the widest is not seen
-    grains: Array | None = None  # for rows that were decoded from blocks, whose rounding is lost
+    resolutions: Array | None = (
+        None  # for rows that were decoded from blocks, whose rounding is lost
+    )
     most: int = 32  # regimes that "auto" finds
 
     @classmethod

@@ -55,7 +55,7 @@ class Finding:
 def search(X: Array, options: Options) -> Finding:
     """X is (n, p) floats, with NaN for what is missing."""
     found = Finding(np.zeros(len(X), np.int64))
-    if signals := signals_of(X, options.standardize, options.grains):
+    if signals := signals_of(X, options.standardize, options.resolutions):
         _Search(X, signals, options, found).run()
         columns = signals.columns
         found.meters = np.setdiff1d(columns[signals.is_rate], columns[~signals.is_rate]).tolist()
@@ -124,7 +124,7 @@ class _Search:
 
     def _take_what_is_left(self) -> None:
         found = self.found
-        is_table = len(self.signals.values) > 1 and self.options.grains is None
+        is_table = len(self.signals.values) > 1 and self.options.resolutions is None
         if is_table and self.signals.is_memoryless:
             found.labels = blobs(self.X, "auto", self.options)
             n_distinct = found.count

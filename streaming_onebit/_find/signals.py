@@ -24,7 +24,7 @@ _FEWEST_STAIRS = 3  # one step or two may well be a change of state
 _CREEP, _MOST_CROSSINGS = 0.01, 4  # a position's largest move and whole way, in spans
 _OCTAVES = 6  # of the log's rows, over which a running average is seen to settle
 _AVERAGE_SLACK = 4  # by which its pace may differ from that; a steady pace is off by 8 or more
-_RATE_GRAIN = 0.01  # of a meter's mean rate; less is the rounding of its total
+_RATE_RESOLUTION = 0.01  # of a meter's mean rate; less is the rounding of its total
 _LAST_DIGIT = 0.08  # a step under this share of the reading is rounding, and no switch
 _ONE_AT_A_TIME = 0.75  # of its moves are single steps, in a count or a rounded reading
 _TURNS = 360, 2 * np.pi  # of an angle
@@ -32,7 +32,7 @@ _NEAR_TURN = 0.1  # of a turn: an angle's range comes this near it, and so do it
 _FEWEST_ANGLES = 8  # distinct values in each half of a turn; a switch has fewer
 _TREND_LAGS, _TREND_LEFT = 32, 0.8  # a slope over so many parts of the log must narrow it so far
 _NO_MEMORY = 0.1  # a correlation of near rows, with two standard errors on top
-_UNSEEN = 0.01  # of the widest column: the grain of all, when their units count
+_UNSEEN = 0.01  # of the widest column: the resolution of all, when their units count
 
 
 class Signal(NamedTuple):
@@ -40,7 +40,7 @@ class Signal(NamedTuple):
     is_absent: Array | None
     column: int
     unit: float
-    grain: float
+    resolution: float
     is_rate: bool
 
 
@@ -51,7 +51,7 @@ class Signals:
     values: Array  # (p, n) float32
     is_absent: Array | None  # (p, n): within a long gap; None if there is none
     columns: Array  # (p,): the column that each is made from
-    grain: Array  # (p,): differences this small are rounding, or too small to see
+    resolution: Array  # (p,): differences this small are rounding, or too small to see
     is_rate: Array  # (p,): it is the rate at which its column climbs
 
     @property
@@ -71,7 +71,7 @@ class Signals:
 
     def only(self, is_kept: Array) -> Signals:
         is_absent = None if self.is_absent is None else self.is_absent[is_kept]
-        others = self.columns[is_kept], self.grain[is_kept], self.is_rate[is_kept]
+        others = self.columns[is_kept], self.resolution[is_kept], self.is_rate[is_kept]
         return Signals(self.values[is_kept], is_absent, *others)
 
     def within(self, rows: Array) -> Signals:
@@ -99,16 +99,16 @@ def ends_of(values: Array) -> Array:
     return np.array([ordered[..., spare], ordered[..., -1 - spare]])
 
 
-def signals_of(X: Array, standardize: bool, grains: Array | None = None) -> Signals | None:
+def signals_of(X: Array, standardize: bool, resolutions: Array | None = None) -> Signals | None:
     """None if nothing moves."""
     found, bystanders = list[Signal](), list[Signal]()
     for j in range(X.shape[1]):
         column, is_absent = _filled(X[:, j].astype(float))
         if turn := _turn_of(column):
             column = np.unwrap(column, period=turn)
-        for values, grain, is_rate in _views_of(column):
-            grain = grain if grains is None or is_rate else float(grains[j]) / 2
-            if signal := _scaled(values, is_absent, j, grain, is_rate):
+        for values, resolution, is_rate in _views_of(column):
+            resolution = resolution if resolutions is None or is_rate else float(resolutions[j]) / 2
+            if signal := _scaled(values, is_absent, j, resolution, is_rate):
                 stands_by = (turn and not is_rate) or _keeps_a_tally(column, is_rate)
                 (bystanders if stands_by else found).append(signal)
     if not (found := found or bystanders):
@@ -145,14 +145,14 @@ def _filled(column: Array) -> tuple[Array, Array | None]:
 
 
 def _views_of(column: Array) -> Iterator[tuple[Array, float, bool]]:
-    """The values, their grain, and whether they are a rate. One that may be a ramp gives both."""
+    """Values, their resolution, and whether they are a rate. What may be a ramp gives both."""
     moves = np.diff(column)
     rises, falls = int(np.count_nonzero(moves > 0)), int(np.count_nonzero(moves < 0))
     if not rises + falls:
         return
     if _may_be_meter(rises, falls):
         rate = _rate(moves if rises > falls else -moves, is_spread=not min(rises, falls))
-        yield rate, _RATE_GRAIN * rate.mean(), True
+        yield rate, _RATE_RESOLUTION * rate.mean(), True
     if is_meter(rises, falls, len(moves)):
         return
     moves = np.abs(sampled(moves[moves != 0]))
@@ -223,13 +223,13 @@ def _turn_of(column: Array) -> float | None:
 
 
 def _scaled(
-    values: Array, is_absent: Array | None, column: int, grain: float, is_rate: bool
+    values: Array, is_absent: Array | None, column: int, resolution: float, is_rate: bool
 ) -> Signal | None:
     present = values if is_absent is None else values[~is_absent]
-    if np.ptp(present) <= grain:
+    if np.ptp(present) <= resolution:
         return None
     centre = np.median(sampled(present))
-    unit = max(np.ptp(ends_of(present)), grain) or np.ptp(present)
+    unit = max(np.ptp(ends_of(present)), resolution) or np.ptp(present)
     with np.errstate(over="ignore"):
         scaled = ((values - centre) / unit).clip(-_FARTHEST, _FARTHEST).astype(np.float32)
-    return Signal(scaled, is_absent, column, unit, grain / unit, is_rate)
+    return Signal(scaled, is_absent, column, unit, resolution / unit, is_rate)

@@ -101,9 +101,9 @@ class Follower:
 
     def search(self, options: Options, new_id: Callable[[set[int]], int]) -> Revision:
         """The finder's own search, on the rows that are remembered."""
-        (rows, grains), spans = self.timeline.decoded(False), self.timeline.spans
+        (rows, resolutions), spans = self.timeline.decoded(False), self.timeline.spans
         window = options.window if self.schedule.calls_for_textures else None
-        found = search(rows, replace(options, window=window, grains=grains))
+        found = search(rows, replace(options, window=window, resolutions=resolutions))
         had = self.history.ids_of(spans)
         n_searched = sum(
             min(max(self.searched_to - start, 0), stop - start) for start, stop in spans

@@ -13,7 +13,7 @@ from operator import attrgetter
 import numpy as np
 
 from .._checks import Array
-from .._encode.block_code import BlockCodes, Layout, grain_tally, grains_in
+from .._encode.block_code import BlockCodes, Layout, resolution_tally, resolutions_in
 from .._encode.features import Features, positions, rearranged
 from .history import History, Span
 
@@ -77,16 +77,19 @@ class Timeline:
             history.trim(self.spans)
 
     def decoded(self, is_filled: bool) -> tuple[Array, Array]:
-        """The rows, end to end and under `columns`; and the columns' grains."""
+        """The rows, end to end and under `columns`; and the columns' resolutions."""
         columns, parts = self.columns, []
         tallies = {
-            own.layout.features: grain_tally(len(own.layout.features)) for own in self.stretches
+            own.layout.features: resolution_tally(len(own.layout.features))
+            for own in self.stretches
         }
         for own in self.stretches:
             rows = own.decoded(is_filled, tallies[own.layout.features])
             parts.append(rearranged(rows, positions(columns, own.layout.features)))
-        grains = [rearranged(grains_in(t)[None], positions(columns, f)) for f, t in tallies.items()]
-        return np.concatenate(parts), np.fmin.reduce(np.concatenate(grains))
+        resolutions = [
+            rearranged(resolutions_in(t)[None], positions(columns, f)) for f, t in tallies.items()
+        ]
+        return np.concatenate(parts), np.fmin.reduce(np.concatenate(resolutions))
 
     def _open_before(self, layout: Layout, sequence: int, start: int) -> Stretch | None:
         if not (at := bisect_left(self.stretches, start, key=attrgetter("start"))):

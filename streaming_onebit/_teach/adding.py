@@ -48,9 +48,16 @@ def _fit_to_baseline(core: Core, old: Core, names: dict[int, Name], sizes: Array
     core.encoder = Encoder(
         own.calibrator.copy(), old.windower(), own.sequence, own.array_width, own.absent
     )
-    grain = scales_of(core.encoder, features, state.origin, np.ones(len(features), bool))[1]
+    floors = scales_of(core.encoder, features, state.origin, np.ones(len(features), bool))[1]
     samples = list(map(tidied, model.baseline.samples))
-    fit(core, features, samples, np.maximum(sizes, 1), (state.origin, state.unit, grain), names)
+    fit(
+        core,
+        features,
+        samples,
+        np.maximum(sizes, 1),
+        (state.origin, state.unit, floors),
+        names,
+    )
     n_kept = min(len(old.model.slots), len(model.state.slots))
     model.calibrations = dict(old.model.calibrations)
     model.state.lengthen_codes(state.codes.shape[1])

@@ -40,12 +40,12 @@ class Lesson:
 
 
 def lesson_of(
-    rows: Array, labels: Array, grain: Array, are_windows: bool, most_parts: int
+    rows: Array, labels: Array, floors: Array, are_windows: bool, most_parts: int
 ) -> Lesson:
-    """`grain` is each feature's least variance. Each regime counts alike, however many its rows."""
+    """`floors` are the features' least variances. Regimes count alike, whatever their rows."""
     weights = 1 / np.bincount(labels)[labels] / (labels.max() + 1)
     basis = _basis(rows, labels, weights)
-    points, least = rows @ basis.T, basis**2 @ grain
+    points, least = rows @ basis.T, basis**2 @ floors
     parts = _parts(points, labels, weights, least, most_parts)
     offsets = _offsets(rows, parts)
     spread = weights @ offsets**2
@@ -53,13 +53,13 @@ def lesson_of(
     shrinkage = 1 / (1 + len(rows) / (_ROWS_A_DIMENSION * len(basis)))
     shrinkage = min(max(shrinkage, _LEAST_SHRINKAGE), _MOST_SHRINKAGE)
     covariance = (1 - shrinkage) * (along.T * weights) @ along
-    pooled, turn = np.linalg.eigh(covariance + (basis * (shrinkage * spread + grain)) @ basis.T)
+    pooled, turn = np.linalg.eigh(covariance + (basis * (shrinkage * spread + floors)) @ basis.T)
     axes, along = turn.T @ basis, along @ turn
     n_others = max(rows.shape[1] - len(axes), 1)
     rest = (np.square(offsets).sum(axis=1) - np.square(along).sum(axis=1)).clip(min=0) / n_others
-    pooled = np.append(pooled, weights @ rest + grain.mean()).clip(min=_LEAST_REACH**2)
+    pooled = np.append(pooled, weights @ rest + floors.mean()).clip(min=_LEAST_REACH**2)
     own = _means(np.column_stack([along**2, rest]), parts) + np.append(
-        axes**2 @ grain, grain.mean()
+        axes**2 @ floors, floors.mean()
     )
     variances = own.clip(min=1e-6 * pooled) ** (1 - _POOLED) * pooled**_POOLED
     least_reach = _WIDE_REACH * (1 if are_windows else spread.mean()) + _LEAST_REACH

@@ -42,10 +42,17 @@ def teach(core: Core, table: Table, labels: Array, names: dict[int, Name]) -> No
     rows = np.concatenate(samples)
     is_seen = ~np.isnan(rows).all(axis=0)
     origin = np.nanmean(np.where(is_seen, rows, 0), axis=0)
-    unit, grain = scales_of(
+    unit, floors = scales_of(
         encoder, features, origin, is_seen & ~_are_meters(table, features, plan)
     )
-    fit(core, features, samples, np.array(list(map(len, members))), (origin, unit, grain), names)
+    fit(
+        core,
+        features,
+        samples,
+        np.array(list(map(len, members))),
+        (origin, unit, floors),
+        names,
+    )
     _remember(model, runs, members)
     model.drop_engine()
     model.engine.regroup(0)
@@ -66,11 +73,11 @@ def fit(
     scales: tuple[Array, Array, Array],
     names: dict[int, Name],
 ) -> None:
-    """From each regime's samples and number of rows, and each feature's origin, unit and grain."""
-    model, plan, (origin, unit, grain) = core.model, core.encoder.plan, scales
+    """From each regime's samples and number of rows, and each feature's origin, unit and floor."""
+    model, plan, (origin, unit, floors) = core.model, core.encoder.plan, scales
     known = np.repeat(np.arange(len(names)), list(map(len, samples)))
     rows = np.nan_to_num((np.concatenate(samples) - origin) / unit)
-    lesson = lesson_of(rows, known, grain, bool(plan), model.settings.n_cells)
+    lesson = lesson_of(rows, known, floors, bool(plan), model.settings.n_cells)
 
     model.make_room(features, origin, 0)
     state, clock = model.state, model.state.clock
@@ -171,9 +178,9 @@ def scales_of(
         rearranged(np.array([calibration.scale, calibration.steps]), where)
     )
     size = np.where(scale > 0, scale, np.where(np.abs(origin) > 1e-150, np.abs(origin), 1))
-    grain = np.where(scale > 0, np.square(steps / size / 2), _CONSTANT**2)
+    floors = np.where(scale > 0, np.square(steps / size / 2), _CONSTANT**2)
     return np.minimum(np.where(counts, size, _UNSEEN * size), binding.LARGEST), np.where(
-        counts, grain, _CONSTANT**2
+        counts, floors, _CONSTANT**2
     )
 
 

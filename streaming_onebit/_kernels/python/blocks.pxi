@@ -29,10 +29,10 @@ cdef extern from "../receiver/block_decode.h" nogil:
         const uint8_t *bytes
         size_t at, n_bits
         int has_failed
-    ctypedef struct ob_grain:
+    ctypedef struct ob_resolution:
         pass
     size_t ob_read_length(ob_reader *)
-    void ob_read_block(ob_reader *, uint64_t, uint64_t, size_t, size_t, int, float *, ob_grain *)
+    void ob_read_block(ob_reader *, uint64_t, uint64_t, size_t, size_t, int, float *, ob_resolution *)
 
 cdef ob_block_channel a_block_channel
 cdef ob_block_clock a_block_clock
@@ -71,12 +71,12 @@ def encode_blocks(encoder, array, bint is_last):
 def measure_blocks(bytes codes, size_t n_channels):
     """(2, blocks + 1): the row and the byte at which each starts, and then their ends."""
     cdef ob_reader reader = ob_reader(codes, 0, 8 * len(codes), 0)
-    cdef Scratch grains = Scratch(3 * n_channels)
+    cdef Scratch resolutions = Scratch(3 * n_channels)
     cdef size_t n_rows
     rows, places = [0], [0]
     while reader.at < reader.n_bits:
         n_rows = ob_read_length(&reader)
-        ob_read_block(&reader, 0, 0, n_rows, n_channels, 0, NULL, <ob_grain *>grains.floats)
+        ob_read_block(&reader, 0, 0, n_rows, n_channels, 0, NULL, <ob_resolution *>resolutions.floats)
         if reader.has_failed:
             raise ValueError("a block's code is cut or out of bounds")
         rows.append(rows[len(rows) - 1] + n_rows)
@@ -84,10 +84,10 @@ def measure_blocks(bytes codes, size_t n_channels):
     return np.array([rows, places], np.int64)
 
 
-def decode_blocks(bytes codes, uint64_t seed, uint64_t first_row, size_t count, bint is_filled, grains):
-    """(count, channels). `grains` has a row of `ob_grain` for each channel, which is added to."""
-    cdef size_t n_rows, done = 0, p = extent(grains, 0, 1)
-    cdef ob_grain *known = <ob_grain *>data(grains, F4, 3 * p)
+def decode_blocks(bytes codes, uint64_t seed, uint64_t first_row, size_t count, bint is_filled, resolutions):
+    """(count, channels). `resolutions` has a row of `ob_resolution` for each channel, which is added to."""
+    cdef size_t n_rows, done = 0, p = extent(resolutions, 0, 1)
+    cdef ob_resolution *known = <ob_resolution *>data(resolutions, F4, 3 * p)
     cdef ob_reader reader = ob_reader(codes, 0, 8 * len(codes), 0)
     rows = empty(F4, count, p)
     cdef float *out = <float *>cnp.PyArray_DATA(rows)

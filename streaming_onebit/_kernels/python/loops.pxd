@@ -22,7 +22,7 @@ cdef extern from "loops.h" nogil:
         size_t count, width
         int is_double
     ctypedef struct ob_span:
-        double rows, due, sampled, sampled_share, usual_energy, clip, strain, allowance
+        double rows, due, sampled, sampled_share, usual_energy, clip, cusum, allowance
         double n_landmarks, n_mapped, unfaded, cheapest, unmapped, mapped_rows, gappy_rows, anchored_at
     ctypedef struct ob_moments:
         size_t features
@@ -84,7 +84,7 @@ cdef extern from "loops.h" nogil:
         int64_t n_rows, n_cells, n_clusters, n_stored, n_events, n_regroups, next_id, current
         int64_t head, run_rows, regrouped_row, patience, revised_row, review_row
         int64_t coded_row, coded_calibration, is_standardized, is_pinned
-        double row_weight, overlap, thinness, elongation, strain
+        double row_weight, overlap, thinness, elongation, cusum
 
     ctypedef struct ob_source:
         ob_track *track

@@ -50,19 +50,19 @@ typedef struct {
     int exponent;
 } ob_mean;
 
-/* What a channel's means have said of its grain. An early guess may be far too large. */
+/* What a channel's means have said of its resolution. An early guess may be far too large. */
 typedef struct {
     float least, n_with, n_means;
-} ob_grain;
+} ob_resolution;
 
-static ob_mean ob_read_mean(ob_reader *in, ob_grain *grain)
+static ob_mean ob_read_mean(ob_reader *in, ob_resolution *resolution)
 {
     int exponent = ob_within(in, ob_read_signed(in, 2) + OB_USUAL_EXPONENT, -OB_MOST_EXPONENT, OB_MOST_EXPONENT);
-    uint32_t is_grain = ob_read(in, 1), has_negatives = ob_read(in, 1);
+    uint32_t is_resolution = ob_read(in, 1), has_negatives = ob_read(in, 1);
     int digits = ob_within(in, ob_read_signed(in, 2) + OB_USUAL_DIGITS, 0, OB_MOST_DIGITS);
     float unit = ob_exp2_eighths(8 * exponent), size = digits ? (float)(1u << (digits - 1) | ob_read(in, digits - 1)) : 0;
-    if (is_grain && (!grain->n_with++ || 6 * unit < grain->least)) grain->least = 6 * unit; /* it is 4 to 8 */
-    grain->n_means++;
+    if (is_resolution && (!resolution->n_with++ || 6 * unit < resolution->least)) resolution->least = 6 * unit; /* it is 4 to 8 */
+    resolution->n_means++;
     ob_mean found = {size * (digits && has_negatives && ob_read(in, 1) ? -unit : unit), has_negatives ? -OB_LARGEST_DECODED : 0, exponent};
     return found;
 }
@@ -82,7 +82,7 @@ static inline float ob_noise(uint64_t key, size_t index)
 /* Where a part's n readings go: to these rows of a channel, or nowhere if it has no `readings`. */
 typedef struct {
     float *readings;
-    ob_grain *grain;
+    ob_resolution *resolution;
     const uint16_t *rows;
     size_t n, stride;
     uint64_t key;
@@ -94,7 +94,7 @@ static void ob_read_quiet(ob_reader *in, ob_part part)
     ob_mean level = {0, 0, 0};
     int gain = 0;
     if (!ob_read(in, 1)) {
-        level = ob_read_mean(in, part.grain);
+        level = ob_read_mean(in, part.resolution);
         gain = ob_read(in, 1) ? ob_within(in, ob_read_signed(in, 1) + OB_USUAL_NOISE, 1, OB_MOST_GAIN) : 0;
     }
     float deviation = part.n < OB_FEWEST_SHAPED ? 0 : ob_gain_value(level.exponent, gain);
@@ -104,7 +104,7 @@ static void ob_read_quiet(ob_reader *in, ob_part part)
 
 static void ob_read_shaped(ob_reader *in, ob_part part)
 {
-    ob_mean level = ob_read_mean(in, part.grain);
+    ob_mean level = ob_read_mean(in, part.resolution);
     int gains[OB_BLOCK_BANDS], rounds[OB_BLOCK_BANDS];
     float sums[OB_BLOCK] = {0}, turned[OB_BLOCK], size = 1;
     uint8_t members[OB_BLOCK];
@@ -174,10 +174,10 @@ static size_t ob_read_length(ob_reader *in)
 
 /* The code after its length. With no `rows` it is only checked. */
 static void ob_read_block(ob_reader *in, uint64_t seed, uint64_t first_row, size_t n_rows, size_t n_channels,
-                          int is_filled, float *rows, ob_grain *grains)
+                          int is_filled, float *rows, ob_resolution *resolutions)
 {
     for (size_t j = 0; j < n_channels && !in->has_failed; j++) {
-        ob_part part = {rows ? rows + j : NULL, grains + j, NULL, n_rows, n_channels, ob_channel_key(seed, first_row, j), is_filled};
+        ob_part part = {rows ? rows + j : NULL, resolutions + j, NULL, n_rows, n_channels, ob_channel_key(seed, first_row, j), is_filled};
         ob_read_channel(in, part);
     }
     in->at = (in->at + 7) / 8 * 8;

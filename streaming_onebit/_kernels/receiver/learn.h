@@ -12,8 +12,8 @@
 #define OB_RESCALE_TURNS 4   /* regroupings between looks at the units; twice as many for windows */
 #define OB_THINNESS_ONE_IN 4 /* rows */
 /* A row's surprise is its squared distance over its cluster's scatter. */
-#define OB_ORDINARY 1.5f      /* more adds to the strain, and is never thinned out */
-#define OB_MOST_STRAIN 3      /* that a row's surprise counts for, so that a lone glitch alarms nobody */
+#define OB_ORDINARY 1.5f      /* more adds to the CUSUM, and is never thinned out */
+#define OB_MOST_SURPRISE 3      /* that a row's surprise counts for, so that a lone glitch alarms nobody */
 #define OB_GLITCH 9           /* a centre moves no more for a row than for one of this surprise */
 #define OB_MOVE_ONE_IN 13     /* rows, once there have been... */
 #define OB_MOVE_ROWS 64       /* ...as many as its mean is over */
@@ -52,10 +52,10 @@ static inline size_t nearest_centre(ob_model *m, const ob_view *view)
 }
 
 /* Rows that keep lying far out bring the next regrouping forward. */
-static inline void note_strain(ob_clock *clock, float surprise)
+static inline void note_surprise(ob_clock *clock, float surprise)
 {
-    double strain = clock->strain + lesser(surprise, OB_MOST_STRAIN) - OB_ORDINARY;
-    clock->strain = OB_RULE(strain) ? lesser(greater(strain, 0), 2 * OB_STRAIN_LIMIT) : 0;
+    double cusum = clock->cusum + lesser(surprise, OB_MOST_SURPRISE) - OB_ORDINARY;
+    clock->cusum = OB_RULE(misfits_hurry) ? lesser(greater(cusum, 0), 2 * OB_MISFIT_LIMIT) : 0;
 }
 
 /* Compares the row with the one before, which is decoded again. A jump counts only so far. */
@@ -151,7 +151,7 @@ static inline size_t learn_code(ob_model *m, const ob_view *view, ob_source sour
     int is_suspect = surprise > OB_ORDINARY && (can_alarm(m) || source.track->is_unknown);
     float far = is_suspect ? alarming_distance(m, source.track, noise_of(m, view, code)) : 0;
     if (!watch(m, source.track, view->codec, code, far, label) && m->clock->is_pinned) return label;
-    note_strain(m->clock, surprise);
+    note_surprise(m->clock, surprise);
     if (is_decoded)
         learn_row(m, view, code, source.track, label, surprise, lasting, label != before || lasting == 0, is_clear);
     else
@@ -176,8 +176,8 @@ static size_t follow_code(ob_model *m, const ob_view *view, ob_source source, co
 static inline int is_regroup_due(const ob_model *m)
 {
     const ob_clock *clock = m->clock;
-    int64_t waited = clock->n_rows - clock->regrouped_row, patience = is_strained(clock) ? 0 : clock->patience;
-    int is_eventful = clock->strain > 0 || clock->n_rows < OB_FIRST_ROWS;
+    int64_t waited = clock->n_rows - clock->regrouped_row, patience = rows_misfit(clock) ? 0 : clock->patience;
+    int is_eventful = clock->cusum > 0 || clock->n_rows < OB_FIRST_ROWS;
     if (clock->overlap) return waited >= (is_eventful ? OB_EVENTFUL_WINDOWS : OB_CALM_WINDOWS) || !clock->regrouped_row;
     return waited >= (int64_t)m->most_cells << patience || 8 * (waited + 1) > clock->regrouped_row || clock->row_weight > OB_HEAVIEST_ROW;
 }

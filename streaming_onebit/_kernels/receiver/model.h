@@ -12,7 +12,7 @@
 #define OB_EIGHTS(k) (((k) + 7) / 8 * 8)
 #define OB_STRIDE(features) (((features) + 15) / 16 * 16)
 #define OB_EVENTS 256
-#define OB_STRAIN_LIMIT 12 /* eight rows at three times the usual squared distance */
+#define OB_MISFIT_LIMIT 12 /* eight rows at three times the usual squared distance */
 /* Squared distances, in usual ones, beyond which a row does not fit. A model from labels has made room
  * for what its regimes do at times; any other knows only what they do mostly. */
 #define OB_UNKNOWN_IF_TAUGHT 9
@@ -87,7 +87,7 @@ typedef struct {
     double overlap;    /* as in a view */
     double thinness;   /* the share of a cluster's scatter that lies along the gap to another */
     double elongation; /* a cell's variance towards the next cell, over what its features' variances say */
-    double strain;     /* a CUSUM of the rows' distances from their centres */
+    double cusum;      /* of the rows' distances from their centres */
 } ob_clock;
 
 /* One calibration in the model's order of features: its row z is `centre + unit * z`. */
@@ -178,7 +178,7 @@ static inline size_t ob_lay_out(ob_model *m, char *block)
 static inline size_t n_cells_of(const ob_model *m) { return (size_t)m->clock->n_cells; }
 static inline size_t n_clusters_of(const ob_model *m) { return (size_t)m->clock->n_clusters; }
 static inline int is_counted(const ob_model *m) { return m->fewest_clusters < m->most_clusters; }
-static inline int is_strained(const ob_clock *clock) { return clock->strain > OB_STRAIN_LIMIT; }
+static inline int rows_misfit(const ob_clock *clock) { return clock->cusum > OB_MISFIT_LIMIT; }
 static inline int are_coded(const ob_clock *clock) { return clock->coded_row > clock->revised_row; }
 static inline int is_taught(const ob_model *m) { return m->n_axes > 0; }
 static inline int is_restart_due(const ob_model *m) { return m->is_symmetric && m->clock->n_rows >= m->clock->review_row; }

@@ -106,7 +106,7 @@ static void recount(ob_model *m, ob_partition *p)
 static void revise(ob_model *m, ob_partition *p, uint64_t turn, int rounds)
 {
     const ob_clock *clock = m->clock;
-    if (is_counted(m) && (rounds || clock->n_rows >= clock->review_row || (is_strained(clock) && turn % 2))) recount(m, p);
+    if (is_counted(m) && (rounds || clock->n_rows >= clock->review_row || (rows_misfit(clock) && turn % 2))) recount(m, p);
     if (!is_counted(m) && turn % 4 == 1 && !rounds && OB_RULE(ids_taken_back)) take_back_an_id(m, p);
     give_out_ids(m, p, rounds > 0);
     if (p->k < m->most_clusters || p->k < 2) return;

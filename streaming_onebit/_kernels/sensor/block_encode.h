@@ -17,7 +17,7 @@ typedef struct {
 /* What is known of a channel's scale. */
 typedef struct {
     float floor, range;
-    float grain;  /* the step of its rounding, or 0 */
+    float resolution;  /* the step of its rounding, or 0 */
     float unseen; /* a deviation below this is sent as white noise */
 } ob_scale;
 
@@ -93,15 +93,15 @@ static inline ob_level ob_level_of(const float *readings, size_t n)
 static inline int ob_write_mean(ob_writer *out, ob_level level, ob_scale scale, int octaves)
 {
     float finest = ob_greater(scale.range / 4096, ob_lesser(level.mean - scale.floor, scale.range) / 256);
-    int by_grain = ob_exponent_of(scale.grain) - 2, exponent = -OB_MOST_EXPONENT;
-    int bounds[] = {by_grain, ob_exponent_of(level.mean) - 20, ob_exponent_of(finest),
+    int by_resolution = ob_exponent_of(scale.resolution) - 2, exponent = -OB_MOST_EXPONENT;
+    int bounds[] = {by_resolution, ob_exponent_of(level.mean) - 20, ob_exponent_of(finest),
                     (ob_exponent_of(level.variance) + 256) / 2 - 128 - octaves};
     for (int i = 0; i < 4; i++) exponent = bounds[i] > exponent ? bounds[i] : exponent;
-    int is_grain = exponent == by_grain;
+    int is_resolution = exponent == by_resolution;
     uint32_t size = (uint32_t)(ob_size(level.mean) * ob_exp2_eighths(-8 * exponent) + 0.5f);
-    while (!is_grain && !(level.variance > 0) && size && size % 2 == 0) size /= 2, exponent++;
+    while (!is_resolution && !(level.variance > 0) && size && size % 2 == 0) size /= 2, exponent++;
     ob_write_signed(out, exponent - OB_USUAL_EXPONENT, 2);
-    ob_write(out, (uint32_t)is_grain | (uint32_t)(level.low < 0) << 1, 2);
+    ob_write(out, (uint32_t)is_resolution | (uint32_t)(level.low < 0) << 1, 2);
     ob_write_signed(out, ob_bit_length(size) - OB_USUAL_DIGITS, 2);
     if (size) ob_write(out, size, ob_bit_length(size) - 1);
     if (size && level.low < 0) ob_write(out, level.mean < 0, 1);

@@ -132,7 +132,7 @@ static void open_span(const ob_moments *s, int ending, int outdated, double nois
     double longest = outdated ? fmax(n_rows, OB_SHORT_SPAN) : is_scaled(s) ? OB_SCALE_ROWS : OB_LONGEST_SPAN;
     if (s->n_sent > 1 || span->n_mapped < 4 * OB_MAPPED_AT_FIRST) longest = fmin(longest, OB_ROWS_FOR_A_CENTRE);
     span->due = fmin(2 * n_rows, ending == OB_ON_TIME ? longest : OB_SHORT_SPAN);
-    span->rows = span->sampled = span->strain = 0;
+    span->rows = span->sampled = span->cusum = 0;
     span->sampled_share = has_one_spread ? OB_ROWS_FOR_A_CENTRE / span->due : 1;
     span->usual_energy = usual > 1e-6 ? fmin(usual, 1e29) : 1e-6;
     span->clip = is_scaled(s) ? OB_CLIP : OB_CLIP * sqrt((double)s->features);

@@ -32,10 +32,10 @@ typedef struct {
 static inline ob_scale ob_scale_of(const ob_block_channel *c)
 {
     ob_scale scale = {c->floor, ob_greater(c->top - c->floor, 0), 0, 0};
-    /* A count or a rounded reading has a grain. A switch has none: its steps are states. */
+    /* A count or a rounded reading has a resolution. A switch has none: its steps are states. */
     int is_ladder = 4 * c->n_least_moves > 3 * c->n_moves && scale.range > 2.5f * c->least_move;
-    scale.grain = is_ladder || c->least_move < OB_LAST_DIGIT * ob_size(c->last) ? c->least_move : 0;
-    scale.unseen = ob_greater(OB_UNSEEN * scale.range, 0.6f * scale.grain);
+    scale.resolution = is_ladder || c->least_move < OB_LAST_DIGIT * ob_size(c->last) ? c->least_move : 0;
+    scale.unseen = ob_greater(OB_UNSEEN * scale.range, 0.6f * scale.resolution);
     return scale;
 }
 
@@ -51,7 +51,7 @@ static inline void ob_note_move(ob_block_channel *c, float move)
 static inline void ob_watch_for_step(ob_block_channel *c, ob_scale scale, float level)
 {
     float from = c->earlier_level, jump = ob_size(level - from), height = ob_greater(level, from) - scale.floor;
-    float least = ob_greater(ob_greater(1.5f * scale.grain, scale.range / 2048), OB_STEP_SHARE * height);
+    float least = ob_greater(ob_greater(1.5f * scale.resolution, scale.range / 2048), OB_STEP_SHARE * height);
     int is_known = c->n_rows >= OB_FIRST_ROWS, has_jumped = is_known && jump > ob_greater(least, OB_STEP_MOVES * c->usual_move);
     if (has_jumped && c->n_calm >= OB_CALM_ROWS && !c->has_step) c->has_step = 1, c->stepped_from = from;
     if (c->has_step) c->step_size = ob_greater(c->step_size, ob_size(level - c->stepped_from));
@@ -69,7 +69,7 @@ static inline void ob_watch_for_waking(ob_block_channel *c, ob_scale scale, floa
     int was_asleep = c->n_asleep > 0, is_asleep = height <= (was_asleep ? OB_AWAKE_ABOVE : OB_ASLEEP_BELOW) * scale.range;
     if (was_asleep && !is_asleep) c->does_sleep = c->n_asleep >= OB_SLEEP_ROWS;
     c->n_asleep = is_asleep ? c->n_asleep + (c->n_asleep < OB_SLEEP_ROWS) : 0;
-    int is_watched = c->does_sleep && scale.range > 4 * scale.grain; /* a last digit that flickers is not */
+    int is_watched = c->does_sleep && scale.range > 4 * scale.resolution; /* a last digit that flickers is not */
     c->has_woken_or_slept ^= is_asleep != was_asleep && is_watched;
     c->is_rising |= is_asleep;
     if (c->is_rising && is_watched && height > OB_RISEN_ABOVE * scale.range)

@@ -1,5 +1,5 @@
 /* A sensor sums its rows in spans, each twice as long as the last while nothing changes. A span ends
- * early when the strain, a CUSUM of each row's energy over the usual, passes a limit. */
+ * early when a CUSUM of each row's energy over the usual passes a limit. */
 #ifndef OB_SPANS_H
 #define OB_SPANS_H
 
@@ -7,16 +7,16 @@
 #include "landmarks.h"
 #include "steps.h"
 
-#define OB_WILD_RATIO 8.0     /* the most that one row adds to the strain, so that no lone glitch ends a span */
-#define OB_SLACK 1.5          /* times the usual energy, which adds no strain */
-#define OB_SPAN_STRAIN 24.0   /* four wild rows pass it, and three do not */
+#define OB_WILD_RATIO 8.0     /* the most that one row adds to the CUSUM, so that no lone glitch ends a span */
+#define OB_SLACK 1.5          /* times the usual energy, which adds nothing to it */
+#define OB_ENERGY_LIMIT 24.0   /* four wild rows pass it, and three do not */
 #define OB_SCALE_ROWS 20000.0 /* scales average over about this many rows */
 #define OB_MAPPED_AT_FIRST 64 /* rows that the landmarks all learn from; then the wild, and... */
 #define OB_MAPPED_ONE_IN 23   /* ...one in so many: a prime, for periodic data */
 #define OB_GAPPY 8            /* rows with gaps, from which on gaps are filled */
 #define OB_WHOLE_ROWS 64      /* that make up for one of those */
 
-enum { OB_OPEN, OB_ON_TIME, OB_STRAINED, OB_UNFILLED }; /* how a span ends */
+enum { OB_OPEN, OB_ON_TIME, OB_EARLY, OB_UNFILLED }; /* how a span ends */
 
 static inline void add_moments(const float *restrict z, size_t n, float clip, float *restrict count,
                                float *restrict sum, float *restrict squares)
@@ -74,7 +74,7 @@ static int add_to_span(const ob_moments *s, ob_rows rows, int may_fill, size_t *
     size_t p = rows.width, padded = OB_PADDED(p);
     float *known = z + padded;
     for (; *taken < rows.count; ++*taken, span->rows++) {
-        if (span->strain == 0 && (*taken += skip_unsampled(span, rows.count - *taken)) == rows.count) break;
+        if (span->cusum == 0 && (*taken += skip_unsampled(span, rows.count - *taken)) == rows.count) break;
         int due = span->rows + 1 >= span->due;
         ob_fetch_ahead(rows, *taken);
         ob_calibrate(&scaling, ob_row(rows, *taken), rows.is_double, padded, z);
@@ -89,12 +89,12 @@ static int add_to_span(const ob_moments *s, ob_rows rows, int may_fill, size_t *
         has_gaps &= !s->places_of_means;
         if (has_gaps && span->gappy_rows >= OB_GAPPY && !may_fill) return OB_UNFILLED;
         if (!s->is_symmetric) consult_landmarks(s, rows, *taken, ratio > OB_WILD_RATIO, has_gaps, (double *)known);
-        double strain = span->strain + (ratio > OB_WILD_RATIO ? OB_WILD_RATIO : ratio) - OB_SLACK;
-        if (strain > OB_SPAN_STRAIN && OB_RULE(spans_end_early)) return OB_STRAINED;
+        double cusum = span->cusum + (ratio > OB_WILD_RATIO ? OB_WILD_RATIO : ratio) - OB_SLACK;
+        if (cusum > OB_ENERGY_LIMIT && OB_RULE(spans_end_early)) return OB_EARLY;
         /* A feature that has never moved has no spread: its first move overflows. */
         if (due || energy > 3e38f) return OB_ON_TIME;
         add_moments(z, p, (float)span->clip, s->sums, s->sums + p, s->sums + 2 * p);
-        span->strain = strain > 0 ? strain : 0;
+        span->cusum = cusum > 0 ? cusum : 0;
         span->sampled++;
     }
     return OB_OPEN;

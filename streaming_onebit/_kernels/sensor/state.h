@@ -17,7 +17,7 @@ typedef struct {
     double sampled_share;  /* of those that will be */
     double usual_energy;   /* of a row, in spreads squared */
     double clip;           /* on a value, in spreads */
-    double strain;         /* a CUSUM of energy over the usual */
+    double cusum;          /* of the rows' energy over the usual */
     double allowance;      /* the calibrations that may be sent now */
     double n_landmarks;    /* landmarks.h */
     double n_mapped;       /* the rows that they have learned from */
