@@ -145,10 +145,8 @@ def main() -> None:
         lengths = np.array([len(logs[i][0]) for i in narrow])
         for least in (0, 10_000, 100_000):
             if (at := lengths >= least).any():
-                (*_, cover, _, seconds), peer = (
-                    own[narrow][at].mean(axis=0),
-                    theirs[at].mean(axis=0),
-                )
+                (*_, cover, _, seconds) = own[narrow][at].mean(axis=0)
+                peer = theirs[at].mean(axis=0)
                 rows.append(
                     [
                         f"{least:,}",

@@ -62,10 +62,8 @@ def by_bico(k: int, seed: int, X: np.ndarray, y: np.ndarray) -> float:
     """k-means on the coreset, started from the last centres so that ids last."""
     from bico import BICO
 
-    model, labels = (
-        BICO(n_clusters=k, summary_size=20 * k, random_state=seed),
-        np.zeros(len(X), int),
-    )
+    model = BICO(n_clusters=k, summary_size=20 * k, random_state=seed)
+    labels = np.zeros(len(X), int)
     start = "k-means++"
     for i in range(0, len(X), PACKET_ROWS):
         rows = np.ascontiguousarray(X[i : i + PACKET_ROWS])

@@ -56,10 +56,8 @@ class Accumulating(RuleBasedStateMachine):
             if merged:  # into another, to free its cell for the new row
                 self.members[self.members == cell] = merged[0]
             self.rows = np.r_[self.rows, [state.origin + state.unit * point]]
-            self.weights, self.members = (
-                np.r_[self.weights, one["weight"]],
-                np.r_[self.members, cell],
-            )
+            self.weights = np.r_[self.weights, one["weight"]]
+            self.members = np.r_[self.members, cell]
 
     @precondition(lambda self: len(self.rows))
     @rule(rows=st.integers(1, 3000))
@@ -86,10 +84,8 @@ class Accumulating(RuleBasedStateMachine):
         Z = (self.members[:, None] == np.arange(n)) * self.weights[:, None]
         assert np.allclose(Z.sum(axis=0), cells["weight"])
         Z /= Z.sum(axis=0)
-        means, close = (
-            Z.T @ Y,
-            {"rtol": 2e-3, "atol": 1e-5 * np.square(Y).sum(axis=1).max(initial=0)},
-        )
+        means = Z.T @ Y
+        close = {"rtol": 2e-3, "atol": 1e-5 * np.square(Y).sum(axis=1).max(initial=0)}
         expected = squared_distances_of(Z.T @ (Y @ Y.T) @ Z)
         assert np.allclose(state.distances[:n, :n], expected, **close)
         assert np.allclose(cells["concentration"], np.square(Z).sum(axis=0), rtol=1e-3)

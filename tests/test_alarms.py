@@ -201,12 +201,10 @@ def test_arrow_timestamps_keep_their_zone():
 def test_the_range_check_counts_rows_up_and_down(runs):
     healthy = np.random.default_rng(0).uniform(size=(200, 1))
     baseline = Baseline.of(healthy, np.zeros(200, int), np.zeros(1, bool), 5).without_patience()
-    readings, expected, count, is_on = (
-        np.repeat(*np.transpose(runs)[:1], [n for _, n in runs]),
-        [],
-        0,
-        False,
-    )
+    readings = np.repeat(*np.transpose(runs)[:1], [n for _, n in runs])
+    expected = []
+    count = 0
+    is_on = False
     for row, reading in enumerate(readings):
         count = min(max(count + (1 if abs(reading) > 1 else -1), 0), 5)
         if count == (0 if is_on else 5):

@@ -96,11 +96,9 @@ def learned_by(name):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_models_of_version_1_answer_as_they_did_and_go_on_learning(name):
-    model, X, expected = (
-        OneBitClusterer.load(V1 / f"{name}.checkpoint"),
-        learned_by(name),
-        MODELS[name],
-    )
+    model = OneBitClusterer.load(V1 / f"{name}.checkpoint")
+    X = learned_by(name)
+    expected = MODELS[name]
     for _ in range(2):  # and again as version 2
         assert model.predict_many(X[:400]).tolist() == expected["predictions"]
         assert [list(pair) for pair in model.labels.items()] == expected["labels"]

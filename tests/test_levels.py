@@ -163,14 +163,10 @@ def naive_modes(rows, noise, least_separation):
     ]:
         i = min(close)[1]
         cells[i : i + 2] = [np.concatenate(cells[i : i + 2])]
-    pairs, heaviest = (
-        [*pairwise(cells)],
-        sorted(sorted(range(len(cells)), key=lambda i: -len(cells[i]))[:2]),
-    )
-    ends, passing = (
-        [cells[i] for i in heaviest],
-        sum(map(len, cells[heaviest[0] + 1 : heaviest[-1]])),
-    )
+    pairs = [*pairwise(cells)]
+    heaviest = sorted(sorted(range(len(cells)), key=lambda i: -len(cells[i]))[:2])
+    ends = [cells[i] for i in heaviest]
+    passing = sum(map(len, cells[heaviest[0] + 1 : heaviest[-1]]))
     pairs += [ends] * (0 < passing < min(*map(len, ends), 0.02 * sum(map(len, ends))))
     return [(0, low.mean(), high.mean(), separation(low, high)) for low, high in pairs]
 

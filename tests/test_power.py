@@ -75,11 +75,9 @@ def test_a_faint_signal_in_thousands_of_features_is_learned_nearly_in_full():
 def test_hartigans_rule_mends_the_first_split_of_most_short_shuffled_streams():
     """By power steps alone, about three in five come out right."""
     rows, truth = zip(*datasets.Shuttle().take(20_000), strict=True)
-    X, rng, n_right = (
-        np.array([[*row.values()] for row in rows], float),
-        np.random.default_rng(0),
-        0,
-    )
+    X = np.array([[*row.values()] for row in rows], float)
+    rng = np.random.default_rng(0)
+    n_right = 0
     for seed in range(100):
         model = OneBitClusterer(2, standardize=True, seed=seed)
         model.learn_many(rng.choice(X, 2500, replace=False))

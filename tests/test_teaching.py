@@ -242,10 +242,8 @@ def test_nothing_depends_on_how_rows_are_cut_or_saved(window):
 
 def test_merges_go_by_name_and_keep_the_ids():
     X, states = day(np.random.default_rng(5))
-    ours, theirs = (
-        compressor(),
-        taught(X[::-1] + np.array([1, 0, 0, 0]), np.array(STATES)[states[::-1]]),
-    )
+    ours = compressor()
+    theirs = taught(X[::-1] + np.array([1, 0, 0, 0]), np.array(STATES)[states[::-1]])
     names, before = ours.names, ours.centers
     ours.merge(theirs)
     ours.restart()

@@ -136,10 +136,8 @@ def test_a_river_pipeline_and_a_merge():
 
 
 def test_a_machine_that_starts_switched_off():
-    rows, truth = (
-        np.r_[np.zeros((1200, 3)), X[:2400], np.zeros((1200, 3))],
-        np.repeat([0, 1, 2, 0], 1200),
-    )
+    rows = np.r_[np.zeros((1200, 3)), X[:2400], np.zeros((1200, 3))]
+    truth = np.repeat([0, 1, 2, 0], 1200)
     packets = packets_of(rows, 256, window=64, standardize=True)
     live, model = received(packets)
     assert agreement(truth[32::16][: len(live)], model.segment(packets)) > 0.9
@@ -181,10 +179,8 @@ def test_bad_windows_are_named(kind, options, name):
 
 @pytest.mark.parametrize("method", ["learn_many", "predict_many", "segment"])
 def test_a_bad_value_is_named_and_changes_nothing(method):
-    model, frame = (
-        OneBitClusterer(window=64, seed=0),
-        pd.DataFrame(X[:900].copy(), columns=[*"xyz"]),
-    )
+    model = OneBitClusterer(window=64, seed=0)
+    frame = pd.DataFrame(X[:900].copy(), columns=[*"xyz"])
     model.learn_many(frame[:100])
     frame.loc[800, "y"], before = np.inf, pickle.dumps(model)
     with pytest.raises(ValueError, match="feature 'y' must be finite"):

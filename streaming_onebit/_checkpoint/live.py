@@ -103,11 +103,9 @@ def restore_live(core: LiveCore, stored: schema.Live) -> None:
     require("clock", 0 <= stored.n_rows < MOST_ROWS and 0 <= stored.next_id < MOST_ROWS)
     require("clock", stored.followers or not stored.has_blocks_last)
     core.own_sensor = sensor_of(stored.own_sensor) if stored.own_sensor else None
-    core.n_block_rows, core.next_id, core.has_blocks_last = (
-        stored.n_rows,
-        stored.next_id,
-        stored.has_blocks_last,
-    )
+    core.n_block_rows = stored.n_rows
+    core.next_id = stored.next_id
+    core.has_blocks_last = stored.has_blocks_last
     for source, own in stored.followers.items():
         consistency.check_origin(source, 0)
         core.followers[source] = _follower(own, core)
@@ -193,10 +191,8 @@ def _teacher(stored: schema.Clusterer) -> Core:
 def _labeller(stored: schema.Labeller, teacher: Core | None) -> Labeller:
     require("labeller", teacher and teacher.model.metric)
     assert teacher is not None
-    k, windower = (
-        len(teacher.model.clusters),
-        reading.windower(stored.windower) if stored.windower else None,
-    )
+    k = len(teacher.model.clusters)
+    windower = reading.windower(stored.windower) if stored.windower else None
     require("labeller", fits(stored.lags, "f4", k) and 0 <= stored.label < k)
     require(
         "labeller", (windower and windower.plan.length) == (teacher.plan and teacher.plan.length)

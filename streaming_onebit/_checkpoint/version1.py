@@ -51,10 +51,8 @@ class Encoder(msgspec.Struct):
         rows, sampled, cusum, _, due, share, usual, clip = old.watch[:8].tolist()
         span = schema.Span(rows, due, sampled, share, usual, clip, cusum, old.allowance)
         require("calibrator", fits(old.origin, "f8", p := len(old.features)))
-        levels, no_landmarks = (
-            np.zeros((8, p)),
-            (np.zeros((0, p)), np.zeros((0, 2, p)), np.zeros((2, 0))),
-        )
+        levels = np.zeros((8, p))
+        no_landmarks = (np.zeros((0, p)), np.zeros((0, 2, p)), np.zeros((2, 0)))
         levels[6] = old.origin  # as the last reading
         arrays = old.origin, old.inverse_spread, old.sums, old.history, levels, *no_landmarks
         head = old.scheme, old.features, old.current, old.is_frozen

@@ -72,11 +72,9 @@ def encoder(own: Encoder) -> schema.Encoder:
 
 
 def windower(own: Windower) -> schema.Windower:
-    plan, names, channels = (
-        own.plan,
-        own.names,
-        columns(schema.Channels, own.channels),
-    )
+    plan = own.plan
+    names = own.names
+    channels = columns(schema.Channels, own.channels)
     ring = own.ring[:, : len(names)]
     return schema.Windower(
         plan.length,

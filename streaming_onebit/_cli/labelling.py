@@ -103,10 +103,8 @@ def _from_rows(rows: Rows, core: LiveCore, learn: bool) -> Iterator[Labelled]:
         )
         if own:  # a row has the label of the last window to end
             ended = np.searchsorted(ends, np.arange(table.n_rows), "right")
-            labels, distances = (
-                np.append(last[0], labels)[ended],
-                np.append(last[1], distances).take(ended, mode="clip"),
-            )
+            labels = np.append(last[0], labels)[ended]
+            distances = np.append(last[1], distances).take(ended, mode="clip")
             last = labels[-1], distances[-1]
         remarks = []
         for event in core.model.events(n_events) if is_named else ():

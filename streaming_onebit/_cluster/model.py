@@ -105,10 +105,8 @@ class Model:
         """An event that no kernel has recorded."""
         number = int(self.state.clock["n_events"])
         fields = KINDS.index(kind), row, cluster, -1 if other is None else other
-        self.state.events[number % binding.MAX_EVENTS], self.state.clock["n_events"] = (
-            fields,
-            number + 1,
-        )
+        self.state.events[number % binding.MAX_EVENTS] = fields
+        self.state.clock["n_events"] = number + 1
         if place:
             self.place(number, place)
         if cause:

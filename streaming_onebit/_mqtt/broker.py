@@ -207,12 +207,10 @@ class Broker:
             self._log(f"warning: {warning}")
 
     def _connect(self) -> None:
-        self._is_closing, self._failure, self._is_busy, connection = (
-            False,
-            None,
-            False,
-            self.connection,
-        )
+        self._is_closing = False
+        self._failure = None
+        self._is_busy = False
+        connection = self.connection
         self._client = client = connected(
             self._address,
             self._id,

@@ -91,10 +91,8 @@ def connected(
                 self.disconnect()
                 return mqtt.MQTT_ERR_PROTOCOL
 
-    old, new = (
-        {"protocol": mqtt.MQTTv311, "clean_session": not has_session},
-        {"protocol": mqtt.MQTTv5},
-    )
+    old = {"protocol": mqtt.MQTTv311, "clean_session": not has_session}
+    new = {"protocol": mqtt.MQTTv5}
     client = Client(
         mqtt.CallbackAPIVersion.VERSION2,
         client_id,

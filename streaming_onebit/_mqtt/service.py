@@ -36,12 +36,10 @@ class Service:
 
     def __post_init__(self) -> None:
         station = self.station
-        self.broker, self.root, self.log, self.stop = (
-            station.broker,
-            station.root,
-            station.log,
-            station.stop,
-        )
+        self.broker = station.broker
+        self.root = station.root
+        self.log = station.log
+        self.stop = station.stop
 
     def run(self) -> None:
         self._start()

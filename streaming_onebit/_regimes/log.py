@@ -69,10 +69,8 @@ class Log:
             if not rows.counters[j].still_counts:
                 column = np.concatenate(parts)
                 rows.columns[j].left_out = None
-                channels, values = (
-                    [*channels, rows.columns[j].name],
-                    np.column_stack([values, column]),
-                )
+                channels = [*channels, rows.columns[j].name]
+                values = np.column_stack([values, column])
                 clock = None if clock and clock.columns == [j] else clock
         check_any_left(rows.columns)
         own = own if clock else np.arange(1.0, n_rows + 1)

@@ -56,10 +56,8 @@ def segments_of(report: Report) -> dict[str, list[str]]:
         {"file": [log.files[log.file_of(row)] for row in starts[:-1]]} if len(log.files) > 1 else {}
     )
     columns["start"], columns["end"] = (list(map(log.stamp, rows.tolist())) for rows in ends)
-    columns["rows"], columns["cluster"] = (
-        list(map(str, np.diff(starts).tolist())),
-        [str(max(i, UNKNOWN)) for i in ids],
-    )
+    columns["rows"] = list(map(str, np.diff(starts).tolist()))
+    columns["cluster"] = [str(max(i, UNKNOWN)) for i in ids]
     if report.names is not None:
         columns["name"] = [name_of(i, report.names) for i in ids]
     return columns

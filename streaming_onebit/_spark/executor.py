@@ -108,10 +108,8 @@ def _stretches(core: Core, packet: bytes, is_detailed: bool) -> Iterator[dict[st
             }
             if distances is not None:
                 own["names"] = [name_of(i, core.model.names) for i in ids]
-                own["times"], own["distances"] = (
-                    times and list(map(str, times.values())),
-                    distances.tolist(),
-                )
+                own["times"] = times and list(map(str, times.values()))
+                own["distances"] = distances.tolist()
                 own["events"] = events = dict[str, str]()
                 for event in core.model.events(n_events):
                     key = str(event.sequence)

@@ -195,11 +195,9 @@ def _remember(model: Model, runs: list[Run], members: list[Array]) -> None:
     state.lengthen_codes(max(calibration.code_size for calibration, _, _ in runs))
     slots = np.zeros(len(numbers), binding.SLOT)
     stored = np.zeros((len(numbers), state.codes.shape[1]), np.uint8)
-    slots["number"], slots["cluster"], slots["variant"] = (
-        numbers,
-        labels[numbers],
-        numbers % binding.VARIANTS,
-    )
+    slots["number"] = numbers
+    slots["cluster"] = labels[numbers]
+    slots["variant"] = numbers % binding.VARIANTS
     for calibration, first, codes in runs:
         start, stop = np.searchsorted(numbers, [first, first + len(codes)])
         if stop > start:

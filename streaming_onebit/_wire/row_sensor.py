@@ -24,10 +24,8 @@ class Sensor:
     def packet(self, table: Table, n_threads: int = 1, times: Times | None = None) -> bytes:
         n_rows, width = table.n_rows, max(table.width, len(self.features))
         if windower := self.encoder.windower:
-            n_rows, width = (
-                n_rows // windower.plan.hop,
-                max(width * (1 + max(windower.plan.n_bands, 1)), MIN_BITS),
-            )
+            n_rows = n_rows // windower.plan.hop
+            width = max(width * (1 + max(windower.plan.n_bands, 1)), MIN_BITS)
         check_room(n_rows, self.encoder.calibrator.scheme.bits(width))
         times = self._of_codes(times)
         return self.sender.packet(self.encoder.encode_table(table, n_threads), times)

@@ -73,10 +73,8 @@ def label_packets(
         let_finite_queries_end(packets.sparkSession)
     details = details or bool(model.names)
     function = functools.partial(update, model.__getstate__(), idle_ms, details)
-    groups, schema = (
-        packets.select("key", "packet").groupBy("key"),
-        f"key {types['key']}, json string",
-    )
+    groups = packets.select("key", "packet").groupBy("key")
+    schema = f"key {types['key']}, json string"
     return (
         groups.applyInPandasWithState(function, schema, "model binary", "append", timeout)
         .selectExpr("key", f"inline(from_json(json, '{STRETCHES}', map('mode', 'FAILFAST')))")

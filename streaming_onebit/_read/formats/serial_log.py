@@ -123,10 +123,8 @@ class _Reader:
             else:
                 lines.bad_line("is not made of name:value or name=value")
         else:
-            names, values = (
-                self.spelled(tuple(pairs.values)),
-                [v.text for v in pairs.values.values()],
-            )
+            names = self.spelled(tuple(pairs.values))
+            values = [v.text for v in pairs.values.values()]
             if lines.number == lines.unended and self._is_cut(names, values):
                 lines.remarks.cut_line(lines.number)
             elif self._known.isdisjoint(names):

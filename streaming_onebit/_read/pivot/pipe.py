@@ -30,10 +30,8 @@ def pivoted_stream(source: Source, tags: Tags, options: Options) -> Source | Non
         source.sample.append(record)
         parts.append(pivot.readings([record]))
     times = np.concatenate([part.times[:, pivot.order] for part in parts])
-    numbered, order = (
-        np.concatenate([part.tags for part in parts]),
-        np.argsort(times, kind="stable"),
-    )
+    numbered = np.concatenate([part.tags for part in parts])
+    order = np.argsort(times, kind="stable")
     if pivot.is_shown_by(times[order], numbered[order]):
         period = scan_period(times, numbered)
         rest = map(pivot.readings, groups_of(source.records, SAMPLE_ROWS, source.is_idle))

@@ -86,10 +86,8 @@ class Pivot:
         )
         places = list(range(len(self.tags.values)))
         if self.source.series is not None:
-            parts, places = (
-                tuple(parts[0].split(",")),
-                list(itertools.compress(places, key[1:])) or [0],
-            )
+            parts = tuple(parts[0].split(","))
+            places = list(itertools.compress(places, key[1:])) or [0]
         tag = self.numbers.setdefault((parts, places[0]), len(self.numbers))
         self.filled.update((tag, place) for place in places)
         return tag
