@@ -69,10 +69,9 @@ static inline void ob_watch_for_waking(ob_block_channel *c, ob_scale scale, floa
     int was_asleep = c->n_asleep > 0, is_asleep = height <= (was_asleep ? OB_AWAKE_ABOVE : OB_ASLEEP_BELOW) * scale.range;
     if (was_asleep && !is_asleep) c->does_sleep = c->n_asleep >= OB_SLEEP_ROWS;
     c->n_asleep = is_asleep ? c->n_asleep + (c->n_asleep < OB_SLEEP_ROWS) : 0;
-    int is_watched = c->does_sleep && scale.range > 4 * scale.resolution; /* a last digit that flickers is not */
-    c->has_woken_or_slept ^= is_asleep != was_asleep && is_watched;
+    c->has_woken_or_slept ^= is_asleep != was_asleep && c->does_sleep && scale.range > 4 * scale.resolution;
     c->is_rising |= is_asleep;
-    if (c->is_rising && is_watched && height > OB_RISEN_ABOVE * scale.range)
+    if (c->is_rising && c->does_sleep && height > OB_RISEN_ABOVE * scale.range)
         c->is_rising = 0, c->has_risen = !c->has_woken_or_slept && !c->has_step;
 }
 
