@@ -11,7 +11,7 @@
 #define OB_SOME_SKILL 0.05f    /* from which on regimes are taken to last, */
 #define OB_FULL_SKILL 0.45f    /* and are sure to */
 #define OB_IDLE_FADING 0.25f   /* of an error; so a right guess fades the past a little too */
-#define OB_PENALTY 5.0f        /* the log likelihood that a change must gain, where regimes are sure to last */
+#define OB_PENALTY 7.0f        /* the log likelihood that a change must gain, where regimes are sure to last */
 #define OB_WINDOW_PENALTY 1.5f /* ordinary rows' worth; windows overlap, and their likelihoods mean little */
 #define OB_THINNESS_ROWS 128   /* samples in its mean */
 #define OB_ROWS_FOR_ORDER 128  /* before which a first visit, cut in pieces, looks shuffled */
