@@ -15,7 +15,7 @@
 /* So much of the cells' measured elongation counts, up to a limit. All of it would also join groups of
  * images, between which the density hardly dips. */
 #define OB_ELONGATED 0.6
-#define OB_MOST_ELONGATION 4.5
+#define OB_MOST_ELONGATION 3.5
 #define OB_SLICED 0.5        /* over the features: in few, cells are slices, whose flat tops no bump has */
 /* A stream that creeps leaves valleys wherever it happened to hurry. It is blurred by this part of the
  * groups' spread, unless its moves from row to row reach the next part of that, as noise does. */
