@@ -225,3 +225,11 @@ def test_a_wide_regime_after_a_silent_one_is_learned(seed):
     truth = mixed(2000, seed)
     X = np.r_[two_groups(np.zeros(5000), seed) * 1e-4, two_groups(1 + truth, seed)]
     assert_told_apart(over_the_wire(X, 3, seed)[0][5500:], truth[500:])
+
+
+def test_a_glitch_drags_no_centre_away_until_the_next_regrouping(seed):
+    truth = mixed(3000, seed)
+    model = over_the_wire(two_groups(truth, seed), 2, seed)[1]
+    before = np.array([centre[5] for centre in model.centers.values()])
+    model.learn_many(1e4 * np.eye(1, 48, 5))
+    assert np.abs([centre[5] for centre in model.centers.values()] - before).max() < 1
