@@ -82,6 +82,13 @@ def test_an_array_in_any_form_gives_the_same_packets(form):
     assert [sensor.encode_many(form(X[i : i + 64])) for i in range(0, 640, 64)] == PACKETS[:10]
 
 
+def test_a_table_that_is_encoded_in_parts_sends_its_calibration_once():
+    sensor, rows = OneBitQuantizer(seed=0), blobs(600, 4096, 2)[0]
+    sensor.encode_many(rows)
+    sensor.freeze()
+    assert len(unpack(sensor.encode_many(rows))) == 1
+
+
 def test_a_packet_may_be_empty_or_outlast_a_record():
     labels, model = received(packets_of(np.tile(X, (11, 1)), 140_000))
     assert agreement(np.tile(TRUTH, 11)[1000:], np.concatenate(labels)[1000:]) > 0.99

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+
+import numpy as np
 
 from .._encode.block_encoder import BlockRun
 from .._encode.encoder import Run
@@ -24,10 +27,10 @@ class Sender:
     age: int = 0  # how many packets have referred to the record
     repeat_at: int = 0  # the row by which it is sent again
 
-    def packet(self, runs: Iterable[Run], times: Times | None = None) -> bytes:
+    def packet(self, runs: list[Run], times: Times | None = None) -> bytes:
         """`times` has one for each code."""
         sections, version = [], 1
-        for calibration, sequence, codes in runs:
+        for calibration, sequence, codes in _joined(runs) if len(runs) > 1 else runs:
             while len(codes):
                 record = self.record
                 if (
@@ -62,3 +65,10 @@ class Sender:
             return b""
         self.repeat_at = sequence + REPEAT_ROWS
         return record.packed
+
+
+def _joined(runs: list[Run]) -> Iterator[Run]:
+    """A large table is encoded in parts, which must not each count as a packet."""
+    for calibration, group in itertools.groupby(runs, lambda run: run[0]):
+        _, firsts, parts = zip(*group, strict=True)
+        yield calibration, firsts[0], parts[0] if len(parts) == 1 else np.concatenate(parts)
