@@ -12,6 +12,7 @@
 #define OB_FULL_SKILL 0.45f    /* and are sure to */
 #define OB_IDLE_FADING 0.25f   /* of an error; so a right guess fades the past a little too */
 #define OB_PENALTY 7.0f        /* the log likelihood that a change must gain, where regimes are sure to last */
+#define OB_TAUGHT_PENALTY 4.0f /* the same from labels: with more, a lesson takes a window that is too short */
 #define OB_WINDOW_PENALTY 1.5f /* ordinary rows' worth; windows overlap, and their likelihoods mean little */
 #define OB_THINNESS_ROWS 128   /* samples in its mean */
 #define OB_ROWS_FOR_ORDER 128  /* before which a first visit, cut in pieces, looks shuffled */
@@ -74,7 +75,7 @@ static inline size_t steady_label(const ob_model *m, ob_source source, size_t ne
     if (lasting > 0 && own < k && m->clusters[own].id == source.track->id && OB_RULE(steady_labels)) {
         float precision = precision_in(m, own);
         for (size_t c = 0; c < k; c++) m->label_costs[c] = (float)lesser((m->to_clusters[c] - m->to_clusters[nearest]) * precision, OB_SURE_LAG);
-        label = extend_paths(source.lags, m->label_costs, k, OB_PENALTY * lasting);
+        label = extend_paths(source.lags, m->label_costs, k, (is_taught(m) ? OB_TAUGHT_PENALTY : OB_PENALTY) * lasting);
     } else {
         for (size_t c = 0; c < OB_EIGHTS(k); c++) source.lags[c] = OB_SURE_LAG;
         source.lags[nearest] = 0;
