@@ -1,4 +1,4 @@
-"""Codes in, labels out. The rule is in docs/method.md, and its loops in `_kernels/receiver/`."""
+"""Codes in, labels out. The rule is in docs/rows.md, and its loops in `_kernels/receiver/`."""
 
 from __future__ import annotations
 
